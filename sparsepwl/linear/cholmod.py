@@ -160,7 +160,8 @@ class Cholmod(Direct):
             values[:] = csr.data
         values[self._diagonal], self._pinned = diagonal, free is not None
         self._whole.factorize(self._csc, threads)
-        return self._whole.solve if free is None else lambda rhs: self._whole.solve(rhs * free)
+        solve = self._whole.solve
+        return solve if free is None else lambda rhs: solve(rhs * free)
 
     def _factorize(self, shift: Vector | None, free: Mask | None) -> tuple[Solve, Indices | None]:
         threads = self.work.threads if self._fill.flops > _THREADED else 1

@@ -64,7 +64,8 @@ class QuasiDefinite(Direct):
                 raise Breakdown(SINGULAR) from None
         else:  # this does not report a zero pivot, but the refinement of a solve shows it
             self._solver.update(with_values(pattern, values), upper=True)
-        return lambda rhs: self._solver.solve(signs * free * rhs), None
+        solve = self._solver.solve
+        return lambda rhs: solve(signs * free * rhs), None
 
     @property
     def strict(self) -> Backend:

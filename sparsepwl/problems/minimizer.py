@@ -1,5 +1,6 @@
 """A session for QPs and least squares, which may have linear constraints."""
 
+import weakref
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -138,7 +139,7 @@ class _Conditions(Session):
     base: Problem
 
     def __init__(self, parent: Minimizer, matrix: Saddle) -> None:
-        self._parent = parent
+        self._parent = weakref.proxy(parent)
         kind = Kind(
             "q", lambda _, q, template: replace(template, q=np.asarray(q, dtype=float).ravel())
         )

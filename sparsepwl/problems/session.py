@@ -1,5 +1,6 @@
 """One matrix and its back end, on which any number of problems are solved."""
 
+import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -64,7 +65,8 @@ class Session:
     @cached_property
     def facts(self) -> Structure:
         if not (self._forms and isinstance(self.matrix, Gram)):
-            return Structure(self.matrix, self.work, automatic, self.inner)
+            session = weakref.proxy(self)  # a cycle would keep the back end's memory after the call
+            return Structure(self.matrix, self.work, automatic, lambda: session.inner())
         with thread_limit(self.matrix, self.options):
             return structure(self.matrix.formed, self.work)
 
