@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from sparsepwl import gallery
+from sparsepwl import gallery, solve_qp
 from sparsepwl.linear.multigrid.classical import classical
 from sparsepwl.linear.multigrid.hierarchy import Hierarchy
 from sparsepwl.linear.pool import ThreadPool
@@ -34,6 +34,24 @@ def test_steps_do_not_grow_with_the_mesh(name):
         assert {step.method for step in result.history} == {"multilevel"}
         assert result.nit <= (12 if name == "mesh" else 5)
         assert result.stats.krylov_iterations <= (50 if name == "mesh" else 16)
+
+
+def test_a_start_that_hovers_over_the_obstacle_is_brought_down():
+    """With nothing in contact, the Newton correction is far too long."""
+    t = np.arange(1, 201) / 201 - 0.5
+    r = np.hypot(*np.meshgrid(t, t)).ravel()
+    Q, q, lb = laplacian(200, 200), 0 * r, np.where(r < 0.3, 1 - 3 * r**2, -1)
+    x = solve_qp(Q, q, lb=lb, linear_solver="superlu").x
+    result = solve_qp(Q, q, lb=lb, x0=1.03 * x, method="multilevel")
+    np.testing.assert_allclose(result.x, x, atol=1e-9)
+    assert result.nit <= 5
+
+
+def test_a_loose_tolerance_costs_less_than_a_tight_one():
+    problem = gallery.mesh(60_000)
+    loose, tight = problem.solve(tol=1e-4), problem.solve()
+    assert loose.success
+    assert loose.stats.krylov_iterations < 0.7 * tight.stats.krylov_iterations
 
 
 @pytest.mark.parametrize(

@@ -26,6 +26,8 @@ _STALL_LIMIT = 5
 #: The last solve aims at this share of `tol`, in the rows that do not yet hold. From the second
 #: multiple of it, a correction is likely to finish.
 _AIM, _REACH = 0.3, 1e3
+#: Unknowns that change segment at so small an error lie on a corner, and are no front.
+_ARRIVED = 1e-12
 
 
 def multilevel(run: Run, linear: Multigrid) -> Outcome:
@@ -49,6 +51,8 @@ def multilevel(run: Run, linear: Multigrid) -> Outcome:
                 stalled = stall.reached(state.error, changed)
                 near = state.error <= _REACH * tol * state.unsettled
                 near |= state.residual <= WITHIN_REACH * tol
+                # On a fine mesh the residual is small long before the front has arrived.
+                near &= top.is_still(changed) or state.error <= _ARRIVED * state.size
                 if state.error <= tol * state.size and (near or stalled):
                     outcome = verify(run, evaluate(problem, state.x), state.segments)
                 if outcome.final or stalled:
@@ -111,19 +115,23 @@ class _Level:
         return self.smoothed(self.graph.project(x))
 
     def settled(self, state: _State, steps: int) -> _State:
-        """Take rough steps until the front moves by much less than a cell."""
+        """Take rough steps until the front is still."""
         for _ in range(steps):
             state, changed = self.step(state, 0.1 * state.error, 2)
-            if changed <= 0.3 * self.level.n**0.5:
+            if self.is_still(changed):
                 break
         return state
+
+    def is_still(self, changed: int) -> bool:
+        """Whether the front has moved by much less than a cell."""
+        return changed <= 0.3 * self.level.n**0.5
 
     def step(self, state: _State, goal: float, most: float) -> tuple[_State, int]:
         """The next iterate, and how many unknowns changed segment."""
         self.linear.select(self.index, *self.graph.jacobian(state.segments))
         spare = state.F * (self.level.inverse != 0)
         down = self.linear.iterate(spare, self.scale, goal, most) if spare.any() else spare.copy()
-        for length in 1.0, 0.5, 0.1, 0.0:
+        for length in 1.0, 0.5, 0.1, 0.02, 0.004, 0.0:
             self.level.map(relaxation.move, self.phi, state.x, state.segments, length, down, spare)
             following = self.smoothed(spare)
             whole = following.error < 0.1 * state.error or not self.linear.matrix.symmetric
