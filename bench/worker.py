@@ -24,8 +24,8 @@ UNTIMED = 300.0
 
 
 def wants_repeat(times: list[float]) -> bool:
-    """One rule for all: a second run after one under 1.5 s, and up to five within 0.1 s."""
-    return not times or sum(times) < (1.5 if len(times) == 1 else 0.1 if len(times) < 5 else 0)
+    """One rule for all: a second run after one under 1.5 s, and up to 20 within 0.1 s."""
+    return not times or sum(times) < (1.5 if len(times) == 1 else 0.1 if len(times) < 20 else 0)
 
 
 def measure(module: ModuleType, job: dict) -> None:

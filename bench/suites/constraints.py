@@ -1,5 +1,6 @@
 """Linear constraints: Maros and Mészáros's QPs, dense rows on a mesh, and three dense models."""
 
+import ctypes
 import math
 import multiprocessing
 import os
@@ -236,8 +237,7 @@ def _time(name, qp, cap, send):
     if name == OURS:
         settle()
     idle, solve, times = _peak_bytes(), SOLVERS[name](qp), []
-    # A forked process needs several of the shortest runs to warm up.
-    while wants_repeat(times) or (len(times) < 20 and sum(times) < 0.1):
+    while wants_repeat(times):
         signal.setitimer(signal.ITIMER_REAL, cap)
         started = time.perf_counter()
         status, *answer = solve()
@@ -251,6 +251,8 @@ def _time(name, qp, cap, send):
 
 def _in_child(task):
     """What a task sends from a forked process, and whether an alarm ended that."""
+    # Freed memory that the child inherits and reuses would not show in its peak.
+    getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
     context, sent = multiprocessing.get_context("fork"), []
     receiving, sending = context.Pipe(duplex=False)
     child = context.Process(target=task, args=[sending.send], daemon=True)
