@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.io import loadmat
 from scipy.sparse.linalg import aslinearoperator
 
 import sparsepwl as pwl
@@ -14,7 +15,7 @@ from sparsepwl.methods.correction import Correction
 from sparsepwl.strategy import route, tuning
 from tests import hard
 from tests.reference import clip_error, laplacian, no_flux, random_matrix
-from tests.test_certificates import network
+from tests.test_certificates import kkt, network
 from tests.test_scales import check, warm_beside_a_heavy_block
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsepwl.ConvergenceWarning")
@@ -204,3 +205,21 @@ def test_an_unsolved_system_returns_no_runaway(shared_data):
     b = np.maximum(x, 0) + T @ x
     result = pwl.solve(T, b, max_iter=12)
     assert clip_error(T, b, 1, 0, np.inf, result.x) <= 10 * np.abs(b).max()
+
+
+def test_a_spring_that_is_too_weak_is_stiffened_again(shared_data):
+    """The rows of this network are dependent, so its multipliers can drift along a null vector."""
+    file = loadmat(shared_data / "maros-meszaros/QSHELL.mat")
+    Q, A = (sparse.csr_array(file[key], dtype=float) for key in "PA")
+    q, lower, upper = (file[key].ravel().astype(float) for key in "qlu")
+    lower[lower <= -1e19], upper[upper >= 1e19], n = -np.inf, np.inf, len(q)
+    equal, above = (lower == upper)[:-n], (np.isfinite(lower) & (lower < upper))[:-n]
+    below = (np.isfinite(upper) & (lower < upper))[:-n]
+    C = sparse.vstack([A[:-n][equal], A[:-n][above], -A[:-n][below]])
+    d = np.concatenate([lower[:-n][equal], lower[:-n][above], -upper[:-n][below]])
+    M, v, lb = kkt(Q, q, C, d, np.arange(len(d)) < equal.sum())
+    lb[:n] = lower[-n:]
+    result = pwl.solve_lcp(M, v, lb=lb, ub=np.append(upper[-n:], np.full(len(d), np.inf)))
+    x = result.x[:n]
+    assert result.success
+    assert x @ Q @ x / 2 + q @ x == pytest.approx(1.5726368e12, rel=1e-7)  # the published optimum

@@ -23,6 +23,7 @@ def proximal(run: Run) -> Outcome:
     # The rounds would stay beside an iterate that has run off along a null vector.
     sound = run.best.merit < 1e-6 and run.best.size < 100 * problem.rhs_size
     x, spring, stall = run.best.x if sound else problem.origin(), _FIRST_SPRING, Stall(_STALL_LIMIT)
+    best = float("inf"), spring
     while True:
         tied, weakening = problem.proximal(spring, x), 0.1
         inner = newton(run, Inexact(tied, 4), evaluate(tied, x), tol=tol)
@@ -35,4 +36,7 @@ def proximal(run: Run) -> Outcome:
         outcome = refute(run, point.x - x) or verify(run, point)
         if outcome.final or stall.reached(point.error):
             return outcome
-        x, spring = point.x, max(weakening * spring, _WEAKEST_SPRING)
+        # If the weakest spring is too weak for its round to be solved, return to the best one.
+        x, best = point.x, min(best, (point.error, spring))
+        lost = spring == _WEAKEST_SPRING and point.error > 2 * best[0]
+        spring = best[1] if lost else max(weakening * spring, _WEAKEST_SPRING)
