@@ -19,7 +19,7 @@ class Solver:
 def ours(**options: str) -> Solver:
     """sparsepwl, with these choices forced."""
     name = ", ".join(f"{key}={value}" for key, value in options.items())
-    return Solver(name or "sparsepwl", "ours", "run", options)
+    return Solver(name or "sparsepwl", "own", "run", options)
 
 
 AUTO = ours()

@@ -13,7 +13,7 @@ from scipy import sparse
 
 import sparsepwl as pwl
 
-from .ours import warm_up as warm_up_ours
+from .own import warm_up as warm_up_ours
 
 TOLERANCE = 1e-9
 
