@@ -88,8 +88,6 @@ class Hierarchy:
         own = level.diagonal, level.floor, level.shift, level.inverse, level.keep
         level.map(sweeps.truncate, shift, ALL if free is None else free, *own, changed)
         level.shift = shift
-        if top != previous:
-            level.split(ALL)
         for coarser in self.levels[top + 1 :]:
             finer, changed = changed, np.zeros(coarser.n, dtype=bool)
             if finer.any():
@@ -98,7 +96,6 @@ class Hierarchy:
                 self.pool.map(self._galerkin, level.coarse_spans, *product, changed, coarser.system)
             level = coarser
             level.map(sweeps.invert, level.system, changed, level.floor, level.inverse, level.keep)
-            level.split(changed if top == previous else ALL)
         self._top = top
 
     def _reset(self, top: int) -> None:
@@ -120,16 +117,17 @@ class Hierarchy:
     def cycle(self, index: int, rhs: Vector, x: Vector, spare: Vector) -> None:
         """x = one V-cycle from zero, which is positive semidefinite if the matrix is symmetric."""
         level = self.levels[index]
-        system = level.triangles, level.inverse, level.keep
-        level.sweep(sweeps.forward, *system, rhs, x, back=False)
+        system = level.system, level.shift
+        x.fill(0.0)
+        level.sweep(sweeps.sweep, *system, level.inverse, rhs, x, False, back=False)
         if level is not self.levels[-1]:
-            level.map(sweeps.kept_residual, *system, x, spare)
+            level.map(sweeps.kept_residual, *system, level.keep, rhs, x, spare)
             # The coarser level is smaller, and once `spare` is restricted it can work in there.
             below = self.levels[index + 1]
             self.pool.map(sweeps.restrict, level.coarse_spans, level.r, spare, below.rhs)
             self.cycle(index + 1, below.rhs, below.x, spare[: below.n])
             level.map(sweeps.add_interpolated, level.p, level.keep, below.x, x)
-        level.sweep(sweeps.backward, *system, rhs, x, back=True)
+        level.sweep(sweeps.sweep, *system, level.inverse, rhs, x, True, back=True)
 
 
 def _rows(matrix: StoredMatrix) -> Rows:

@@ -41,12 +41,6 @@ class Level:
         self.inverse, self.keep = np.empty(self.n), np.empty(self.n)
         # Work space, since fresh memory is slow.
         self.rhs, self.x = np.empty(self.n), np.empty(self.n)
-        entries = len(matrix.values)
-        self.triangles = sweeps.Triangles(
-            np.empty((2, self.n, 2), np.uint32),
-            np.empty(entries, np.uint32),
-            np.empty(entries, np.float32),
-        )
 
     def map(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
         return self.pool.map(kernel, self.spans, *arguments)
@@ -54,11 +48,6 @@ class Level:
     def sweep(self, kernel: Callable[..., Any], *arguments: Any, back: bool) -> None:
         for spans in self._colours[::-1] if back else self._colours:
             self.pool.map(kernel, spans, *arguments)
-
-    def split(self, rows: Mask) -> None:
-        """Bring these rows of `triangles` up to date with `system`."""
-        for second, spans in zip((False, True), self._colours, strict=True):
-            self.pool.map(sweeps.split, spans, self.system, rows, self.triangles, second)
 
     def restrict(self, fine: Vector) -> Vector:
         result = np.empty(len(self.r.starts) - 1)

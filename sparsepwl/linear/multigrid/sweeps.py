@@ -4,35 +4,11 @@
 `keep` is the share of the shifted diagonal that is not the shift. An empty `shift` is no shift.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...core.jit import inlined, loop
-from ...core.types import Indices, Mask, Vector
+from ...core.types import Mask, Vector
 from .rows import Rows
-
-
-class Triangles(NamedTuple):
-    """A matrix over its diagonal, in single precision, split by the order of the sweep.
-
-    A span of rows uses the same part of the arrays as the matrix does. The couplings to earlier
-    unknowns fill that from the front, and those to later ones from the back, so that a sweep which
-    needs only one kind reads only that.
-    """
-
-    #: For each row, where its earlier couplings begin and end, and its later ones.
-    ends: Indices
-    columns: Indices
-    values: np.ndarray
-
-
-@inlined
-def _part(t: Triangles, i: int | np.uint64, side: int, x: Vector) -> float:
-    total = 0.0
-    for k in range(t.ends[side, i, 0], t.ends[side, i, 1]):
-        total += t.values[k] * x[t.columns[k]]
-    return total
 
 
 @inlined
@@ -41,6 +17,11 @@ def row_product(a: Rows, i: int | np.uint64, x: Vector) -> float:
     for k in range(a.starts[i], a.starts[i + np.uint64(1)]):
         total += a.values[k] * x[a.columns[k]]
     return total
+
+
+@inlined
+def _shifted_product(a: Rows, shift: Vector, i: int | np.uint64, x: Vector) -> float:
+    return row_product(a, i, x) + (shift[i] * x[i] if len(shift) else 0.0)
 
 
 @loop
@@ -92,61 +73,22 @@ def invert(
 
 
 @loop
-def split(start: int, stop: int, a: Rows, wanted: Mask, t: Triangles, second: bool) -> None:
-    """Write the `wanted` rows, or all. The span is swept after its neighbours if it is `second`."""
-    front, back = np.int64(a.starts[start]), np.int64(a.starts[stop])
-    for i in range(np.uint64(start), np.uint64(stop)):
-        if len(wanted):
-            if not wanted[i]:
-                continue
-            front, back = np.int64(t.ends[0, i, 0]), np.int64(t.ends[1, i, 1])
-        row, inverse = range(a.starts[i], a.starts[i + np.uint64(1)]), 0.0
-        for k in row:
-            inverse += a.values[k] if a.columns[k] == i else 0.0
-        inverse = 1 / inverse if inverse else 0.0
-        t.ends[0, i, 0], t.ends[1, i, 1] = front, back
-        for k in row:
-            j = a.columns[k]
-            if j != i:
-                earlier = (j < i) if (start <= j) & (j < stop) else second
-                place = np.uint64(front if earlier else back - 1)
-                t.columns[place], t.values[place] = j, a.values[k] * inverse
-                front, back = front + earlier, back - 1 + earlier
-        t.ends[0, i, 1], t.ends[1, i, 0] = front, back
-
-
-@loop
-def forward(
-    start: int, stop: int, t: Triangles, inverse: Vector, keep: Vector, b: Vector, x: Vector
+def sweep(
+    start: int, stop: int, a: Rows, shift: Vector, inverse: Vector, b: Vector, x: Vector, back: bool
 ) -> None:
-    """A Gauss–Seidel sweep from zero."""
-    for i in range(np.uint64(start), np.uint64(stop)):
-        x[i] = b[i] * inverse[i] - keep[i] * _part(t, i, 0, x) if inverse[i] != 0 else 0.0
+    """A Gauss–Seidel sweep."""
+    for step in range(stop - start):
+        i = np.uint64(stop - 1 - step if back else start + step)
+        if inverse[i] != 0:
+            x[i] += inverse[i] * (b[i] - _shifted_product(a, shift, i, x))
 
 
 @loop
 def kept_residual(
-    start: int, stop: int, t: Triangles, inverse: Vector, keep: Vector, x: Vector, out: Vector
+    start: int, stop: int, a: Rows, shift: Vector, keep: Vector, b: Vector, x: Vector, out: Vector
 ) -> None:
-    """What `forward` leaves, which is the work of the later unknowns alone."""
-    for step in range(stop - start):
-        i = np.uint64(stop - 1 - step)
-        out[i] = -keep[i] * (keep[i] / inverse[i]) * _part(t, i, 1, x) if keep[i] != 0 else 0.0
-
-
-@loop
-def backward(
-    start: int, stop: int, t: Triangles, inverse: Vector, keep: Vector, b: Vector, x: Vector
-) -> None:
-    """A Gauss–Seidel sweep in the opposite order."""
-    for step in range(stop - start):
-        i = np.uint64(stop - 1 - step)
-        if inverse[i] != 0:
-            earlier, k = 0.0, np.uint64(t.ends[0, i, 1])
-            while k > t.ends[0, i, 0]:  # memory is read fastest in one direction throughout
-                k -= np.uint64(1)
-                earlier += t.values[k] * x[t.columns[k]]
-            x[i] = (b[i] * inverse[i] - keep[i] * earlier) - keep[i] * _part(t, i, 1, x)
+    for i in range(np.uint64(start), np.uint64(stop)):
+        out[i] = keep[i] * (b[i] - _shifted_product(a, shift, i, x)) if keep[i] != 0 else 0.0
 
 
 @loop
@@ -170,6 +112,4 @@ def product(
 ) -> None:
     """image = (A + S) x on the free rows."""
     for i in range(np.uint64(start), np.uint64(stop)):
-        image[i] = 0.0
-        if inverse[i] != 0:
-            image[i] = row_product(a, i, x) + (shift[i] * x[i] if len(shift) else 0.0)
+        image[i] = _shifted_product(a, shift, i, x) if inverse[i] != 0 else 0.0
