@@ -13,13 +13,17 @@ from sparsepwl.strategy import compiler, tuning
 from tests.reference import enumerate_solutions, random_bounds
 
 
+def whole_numbers_of_rank(rng, m, n, rank):
+    return 1.0 * rng.integers(-2, 3, (m, rank)) @ rng.integers(-1, 2, (rank, n))
+
+
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("ridge", [0, 0.5])
 def test_degenerate_integer_data_against_enumeration(form, ridge):
     for seed in range(60):
         rng = np.random.default_rng(seed)
         m, n, rank = rng.integers(1, 6, 3)
-        A = 1.0 * rng.integers(-2, 3, (m, rank)) @ rng.integers(-1, 2, (rank, n))
+        A = whole_numbers_of_rank(rng, m, n, rank)
         b, (lb, ub) = 1.0 * rng.integers(-3, 4, m), random_bounds(rng, n, whole=True)
         result = pwl.nnls(form(A), b, lb=lb, ub=ub, ridge=ridge)
         x = next(enumerate_solutions(A.T @ A + ridge * np.eye(n), -A.T @ b, lb, ub))
@@ -138,7 +142,7 @@ def test_many_degenerate_columns_with_bounds(together, ridge):
     for seed in range(25):
         rng = np.random.default_rng(seed)
         m, n, rank = rng.integers(2, 6, 3)
-        A = 1.0 * rng.integers(-2, 3, (m, rank)) @ rng.integers(-1, 2, (rank, n))
+        A = whole_numbers_of_rank(rng, m, n, rank)
         B, (lb, ub) = rng.standard_normal((m, 4)), random_bounds(rng, n, whole=True)
         result = pwl.nnls(A, B, lb=lb, ub=ub, ridge=ridge)
         for found, b in zip(result.x.T, B.T, strict=True):

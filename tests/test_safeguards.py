@@ -6,10 +6,10 @@ import pickle
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.io import loadmat
 from scipy.sparse.linalg import aslinearoperator
 
 import sparsepwl as pwl
+from bench.suites.constraints import load
 from sparsepwl.linear.protocol import LinearFailure
 from sparsepwl.methods.correction import Correction
 from sparsepwl.strategy import route, tuning
@@ -209,17 +209,14 @@ def test_an_unsolved_system_returns_no_runaway(shared_data):
 
 def test_a_spring_that_is_too_weak_is_stiffened_again(shared_data):
     """The rows of this network are dependent, so its multipliers can drift along a null vector."""
-    file = loadmat(shared_data / "maros-meszaros/QSHELL.mat")
-    Q, A = (sparse.csr_array(file[key], dtype=float) for key in "PA")
-    q, lower, upper = (file[key].ravel().astype(float) for key in "qlu")
-    lower[lower <= -1e19], upper[upper >= 1e19], n = -np.inf, np.inf, len(q)
-    equal, above = (lower == upper)[:-n], (np.isfinite(lower) & (lower < upper))[:-n]
-    below = (np.isfinite(upper) & (lower < upper))[:-n]
-    C = sparse.vstack([A[:-n][equal], A[:-n][above], -A[:-n][below]])
-    d = np.concatenate([lower[:-n][equal], lower[:-n][above], -upper[:-n][below]])
+    qp = load(shared_data / "maros-meszaros/QSHELL.mat")
+    Q, q, equal = qp.Q, qp.q, qp.lower == qp.upper
+    above, below = np.isfinite(qp.lower) & ~equal, np.isfinite(qp.upper) & ~equal
+    C = sparse.vstack([qp.C[equal], qp.C[above], -qp.C[below]])
+    d = np.concatenate([qp.lower[equal], qp.lower[above], -qp.upper[below]])
     M, v, lb = kkt(Q, q, C, d, np.arange(len(d)) < equal.sum())
-    lb[:n] = lower[-n:]
-    result = pwl.solve_lcp(M, v, lb=lb, ub=np.append(upper[-n:], np.full(len(d), np.inf)))
-    x = result.x[:n]
+    lb[: len(q)] = qp.lb
+    result = pwl.solve_lcp(M, v, lb=lb, ub=np.append(qp.ub, np.full(len(d), np.inf)))
+    x = result.x[: len(q)]
     assert result.success
     assert x @ Q @ x / 2 + q @ x == pytest.approx(1.5726368e12, rel=1e-7)  # the published optimum

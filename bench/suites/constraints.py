@@ -48,7 +48,7 @@ def _maros_meszaros(session):
         return Report()
     runs = {name: [] for name in SOLVERS}
     for path in paths:
-        qp = _load(path)
+        qp = load(path)
         for name in SOLVERS:
             runs[name].append(measure(name, qp, path.stem))
     passed = {name: sum(run.residual <= TOLERANCE for run in runs[name]) for name in SOLVERS}
@@ -123,7 +123,7 @@ def _agree(one, other):
     return abs(one - other) <= AGREEMENT * (1 + abs(other))
 
 
-def _load(path):
+def load(path):
     """The last n rows of A are the bounds. Some limits of 1e20 were rounded on their way here."""
     file = loadmat(path)
     Q, A = (sparse.csr_array(file[key], dtype=float) for key in "PA")

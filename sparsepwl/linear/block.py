@@ -13,6 +13,7 @@ from scipy.linalg import blas, lapack
 
 from ..core.squares import Gram
 from ..core.types import Indices, Mask, Vector
+from .dense import Dense
 from .direct import NOT_DEFINITE, Direct, Solve
 from .fill import Cost, Fill, require_memory
 from .protocol import Breakdown, TooLarge, Work, same
@@ -27,6 +28,7 @@ _PANEL = 64
 
 class Block(Direct):
     name = "dense"
+    price = staticmethod(Dense.price)
 
     def __init__(self, gram: Gram, work: Work) -> None:
         super().__init__(gram, work, True)  # type: ignore[arg-type]
@@ -37,10 +39,6 @@ class Block(Direct):
         self._L: Vector | None = None
         #: For each unknown that has left or joined the base, L⁻¹ times its column of the border.
         self._border: dict[int, Vector] = {}
-
-    @staticmethod
-    def price(fill: Fill) -> Cost:
-        return Cost(fill.flops / 3e10, 32 * fill.entries, fill.heavy)
 
     def cost(self) -> Cost:
         """Each block is priced when it is known."""

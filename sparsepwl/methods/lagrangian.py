@@ -45,10 +45,10 @@ _TRIES = 2
 def lagrangian(run: Run, stall_limit: int) -> Outcome:
     if limit := run.limit():
         return limit
-    problem, graph = run.problem, run.problem.graph
+    problem, graph, count = run.problem, run.problem.graph, run.problem.comm.count
     x, spring, settled = _gradient_steps(run)
     segments, tries = graph.segments(x), _TRIES
-    changed = _count(segments != graph.segments(run.start))
+    changed = count(segments != graph.segments(run.start))
     run.record(problem, evaluate(problem, x), "gradient", changed)
     while not (outcome := verify(run, run.best)).final:
         if (tries and settled) or spring < _WEAKEST or run.limit():
@@ -58,7 +58,7 @@ def lagrangian(run: Run, stall_limit: int) -> Outcome:
             tries -= 1
         before = segments
         x, segments, steps = _proximal_step(run, spring, x, segments)
-        moved = _count(segments != before) / max(_count(_free(problem, segments)), 1)
+        moved = count(segments != before) / max(count(_free(problem, segments)), 1)
         spring *= 0.3 if steps > _MANY else 0.1 if moved > 3 * _SETTLED else 0.02
         settled = moved <= _SETTLED
     return outcome
@@ -82,7 +82,7 @@ def _proximal_step(
         share = _search(problem, centre, lengths, y, target) if steps else 1.0
         y = y + share * (target - y)
         reached = graph.segments(graph.resolvent(centre - lengths * problem.gradient(y), lengths))
-        changed, segments = _count(reached != segments), reached
+        changed, segments = problem.comm.count(reached != segments), reached
         # A weak spring magnifies the error of the gradient in the resolvent, but not in y.
         inside = graph.project(graph.place(segments, y))
         run.record(problem, point := evaluate(problem, inside), "lagrangian", changed)
@@ -110,8 +110,9 @@ def _gradient_steps(run: Run) -> tuple[Vector, float, bool]:
             move = x - previous
             ahead = x if (stiffness * (ahead - x)) @ move > 0 else x + move
         before, segments = segments, graph.segments(x)
-        free, still = _count(_free(problem, segments)), norm(move) <= _STILL * norm(x) / steps
-        settled = bool(still and _count(before != segments) <= _SETTLED * free)
+        free = problem.comm.count(_free(problem, segments))
+        still = norm(move) <= _STILL * norm(x) / steps
+        settled = bool(still and problem.comm.count(before != segments) <= _SETTLED * free)
         spent = steps * _FLOPS * problem.gram.nnz >= _FACTORIZATIONS * free**3 / 3
         if settled or (spent and steps >= _LEAST):
             break
@@ -131,7 +132,7 @@ def _minimum(
     linear.prepare(problem.shifted(1 / lengths), free)
     F = free * problem.graph.balance(segments, y, problem.gradient(y) + (y - centre) / lengths)
     goal = 1e-4 * problem.comm.largest(problem.scale * np.abs(F))
-    return y - linear.solve(F, (goal or 1.0) / problem.scale), _count(free)
+    return y - linear.solve(F, (goal or 1.0) / problem.scale), problem.comm.count(free)
 
 
 def _search(problem: Problem, centre: Vector, lengths: Vector, y: Vector, target: Vector) -> float:
@@ -154,7 +155,3 @@ def _search(problem: Problem, centre: Vector, lengths: Vector, y: Vector, target
 def _free(problem: Problem, segments: Segments) -> Mask:
     free = problem.jacobian(segments)[1]
     return np.ones(len(segments), dtype=bool) if free is None else free
-
-
-def _count(mask: Mask) -> int:
-    return int(np.count_nonzero(mask))

@@ -143,9 +143,7 @@ class _Level:
         """Relax x in place, and measure it."""
         level, problem = self.level, (self.q, self.phi)
         for back in False, True:
-            level.sweep(
-                relaxation.relax, level.matrix, level.diagonal, *problem, x, back, back=back
-            )
+            level.sweep(relaxation.relax, level.matrix, level.diagonal, *problem, x, back=back)
         F = np.empty(level.n)
         on: Segments = np.empty(level.n, np.int32 if self.graph.last > 1 else np.int8)  # type: ignore[assignment]
         sizes = level.map(relaxation.survey, level.matrix, *problem, self.scale, x, F, on)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ..core.problem import Problem
-from ..core.residual import TINY
+from ..core.residual import row_residuals
 from ..core.types import EPSILON, Indices, Segments, Vector
 
 
@@ -53,7 +53,7 @@ class SmallNewton:
                 x = graph.project(graph.place(segments, x))
                 gradient = problem.gradient(x)
             terms, (errors, unheld) = problem.terms(x), graph.distance(x, gradient)
-            steps.append((float(np.maximum.reduce(errors / (terms + TINY))), changed))
+            steps.append((float(np.maximum.reduce(row_residuals(errors, terms))), changed))
             if steps[-1][0] <= tol or not changed or len(steps) >= most:
                 error = float(self._scale.dot(errors + EPSILON * terms * unheld))
                 sizes = np.maximum.reduce(np.abs([x, x - start]), axis=1).tolist()

@@ -13,6 +13,8 @@ from .run import Stall
 _LOOSE, _ACCURATE = 0.1, 1e-4
 #: A rule with a lower stall limit than this is only a quick try.
 _PATIENT = 3
+#: A step is progress if it changes less than this share of the fewest segments so far.
+_RECORD = 0.61
 
 
 class StepRule:
@@ -71,13 +73,13 @@ class Inexact(StepRule):
         self.restart()
 
     def restart(self) -> None:
-        self._stall = Stall(self._stall_limit, 0.61)
+        self._stall = Stall(self._stall_limit, _RECORD)
 
     def tighten(self) -> bool:
         if self._loosest < _LOOSE or not self._left or self._stall_limit < _PATIENT:
             return False
         self._loosest = _ACCURATE
-        self._stall = Stall(self._stall_limit - 1, 0.61)
+        self._stall = Stall(self._stall_limit - 1, _RECORD)
         return True
 
     def reduction(self, changed: int | None) -> float:

@@ -22,11 +22,8 @@ class Galerkin:
         self, start: int, stop: int, *factors: Rows
     ) -> list[tuple[Indices, Indices, Vector]]:
         """The lengths, columns and values of rows of Pᵀ A P, in as many parts as they need."""
-        parts, room, nothing = (
-            [],
-            12 * (stop - start),
-            (np.empty(0), np.empty(0), np.empty(0, bool)),
-        )
+        parts, room = [], 12 * (stop - start)
+        nothing = np.empty(0), np.empty(0), np.empty(0, bool)
         while start < stop:
             out = Rows(np.empty(stop - start, np.uint32), np.empty(room, np.uint32), np.empty(room))
             lengths = out.starts[: self(start, stop, *factors, *nothing, out) - start]

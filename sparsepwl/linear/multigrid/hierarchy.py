@@ -119,7 +119,7 @@ class Hierarchy:
         level = self.levels[index]
         system = level.system, level.shift
         x.fill(0.0)
-        level.sweep(sweeps.sweep, *system, level.inverse, rhs, x, False, back=False)
+        level.sweep(sweeps.sweep, *system, level.inverse, rhs, x, back=False)
         if level is not self.levels[-1]:
             level.map(sweeps.kept_residual, *system, level.keep, rhs, x, spare)
             # The coarser level is smaller, and once `spare` is restricted it can work in there.
@@ -127,7 +127,7 @@ class Hierarchy:
             self.pool.map(sweeps.restrict, level.coarse_spans, level.r, spare, below.rhs)
             self.cycle(index + 1, below.rhs, below.x, spare[: below.n])
             level.map(sweeps.add_interpolated, level.p, level.keep, below.x, x)
-        level.sweep(sweeps.sweep, *system, level.inverse, rhs, x, True, back=True)
+        level.sweep(sweeps.sweep, *system, level.inverse, rhs, x, back=True)
 
 
 def _rows(matrix: StoredMatrix) -> Rows:

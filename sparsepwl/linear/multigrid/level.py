@@ -46,8 +46,9 @@ class Level:
         return self.pool.map(kernel, self.spans, *arguments)
 
     def sweep(self, kernel: Callable[..., Any], *arguments: Any, back: bool) -> None:
+        """The kernel takes `back` after the arguments."""
         for spans in self._colours[::-1] if back else self._colours:
-            self.pool.map(kernel, spans, *arguments)
+            self.pool.map(kernel, spans, *arguments, back)
 
     def restrict(self, fine: Vector) -> Vector:
         result = np.empty(len(self.r.starts) - 1)

@@ -58,7 +58,7 @@ class Affinity:
         for sweep in range(sweeps):
             level.pool.work.check_time()
             back = sweep % 2 == 1
-            level.sweep(_relax, level.matrix, level.diagonal, samples, back, back=back)
+            level.sweep(_relax, level.matrix, level.diagonal, samples, back=back)
         directions = np.empty(samples.shape, np.int8)
         level.map(_normalize, samples, directions)
         return Rows.stacked(level.map(_alike, level.matrix, directions))
