@@ -158,7 +158,7 @@ def pin(
                     out[k] = diagonal[i] if free[i] else 1.0
 
 
-def column_counts(const index[::1] starts, const index[::1] rows, const Py_ssize_t[::1] order):
+def elimination_tree(const index[::1] starts, const index[::1] rows, const Py_ssize_t[::1] order):
     """`linear/direct/counts.py` describes the method. Node n is a root above every tree."""
     cdef Py_ssize_t k, entry, node, above, row, column, n = order.shape[0]
     require(starts.shape[0] == n + 1 and starts[n] <= rows.shape[0])
@@ -203,4 +203,4 @@ def column_counts(const index[::1] starts, const index[::1] rows, const Py_ssize
             group[column] = parent[column]
         for k in range(n):
             counts[parent[k]] += counts[k]
-    return result[:n]
+    return np.array(parent[:n]), result[:n]

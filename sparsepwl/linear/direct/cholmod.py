@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,10 +15,10 @@ from ...kernels.sparse import pin
 from ..pattern import is_thin
 from ..protocol import Breakdown, Work, same
 from ..threads import blas_threads, serial_openmp
-from .counts import column_counts
 from .factorizing import NOT_DEFINITE, Direct, Solve
 from .fill import Cost, Fill, predict_fill, require_memory
 from .ordered import Ordered
+from .supernodes import Supernodes
 from .trailing import Trailing
 
 #: Beyond this size a factor may outgrow 32-bit indices although its matrix does not.
@@ -91,12 +90,6 @@ class _Factor:
         if not (self._factor.rcond > 0 if self._NEW else self._factor.D().min() > 0):
             raise Breakdown(NOT_DEFINITE)
 
-    def corner(self, size: int) -> Vector:
-        """The last rows and columns of L, as a dense array."""
-        with _translated_errors():
-            L = self._factor.get_factor(kind="LL", lower=True) if self._NEW else self._factor.L()
-        return L[:, -size:][-size:].toarray(order="F")
-
     def solve(self, rhs: Vector) -> Vector:
         with _translated_errors():
             if not self._NEW:
@@ -161,25 +154,23 @@ class Cholmod(Direct):
         alike = kept and np.array_equal(np.sort(kept.last), np.flatnonzero(last))
         if kept and alike and kept.serves(None, free):
             return kept
-        order, csr, size = self._whole.order, self.matrix.csr, int(last.sum())
+        order, size = self._whole.order, int(last.sum())
         order = order[np.argsort(last[order], kind="stable")]
-        pattern = self.matrix.pattern
-        fill = Fill.of(column_counts(pattern.indptr, pattern.indices, order.astype(np.int64)))
-        if (cost := self.price(fill)).seconds > _DEARER * self.cost().seconds:
+        factor = Supernodes(self.matrix.csr, order, self.work, size)
+        if (cost := self.price(factor.fill)).seconds > _DEARER * self.cost().seconds:
             return None
-        require_memory(replace(cost, size=2 * cost.size), self.name)  # `corner` copies the factor
+        require_memory(cost, self.name)
         self._system = self._factor = self._trailing = None
-        springs = last * self.matrix.diagonal
-        block, unknowns = Ordered(csr, order, triangle=True).block(springs, free)
-        factor = _Factor(block, reorder=False)
-        if not np.array_equal(factor.order[-size:], np.arange(len(unknowns))[-size:]):
-            return None
-        self.work.check_time()
         self.work.factorizations += 1
-        factor.factorize(block, self.work.threads if fill.flops > _THREADED else 1)
-        springs = springs[unknowns[-size:]]
-        self._trailing = Trailing(unknowns, factor.solve, factor.corner(size), springs, self.work)
+        self._compute(factor, None, free)
+        self._trailing = Trailing(factor, free, order[-size:], self.work)
         return self._trailing
+
+    def _compute(self, factor: Supernodes, shift: Vector | None, free: Mask | None) -> Solve:
+        shift, free = (None if each is None else each.ravel() for each in (shift, free))
+        if factor.compute(self.matrix.csr.data, np.ones(self.matrix.n), shift, free):
+            raise Breakdown(NOT_DEFINITE)
+        return factor.solve
 
     def _factorize_whole(self, shift: Vector | None, free: Mask | None, threads: int) -> Solve:
         csr, values, self._block = self.matrix.csr, self._csc.data, None
@@ -194,7 +185,7 @@ class Cholmod(Direct):
         moving = np.ones(self.matrix.n, dtype=bool) if free is None else free
         if self._trailing and self._trailing.serves(shift, moving):
             self.work.factorizations -= 1  # the dense one counts itself
-            return self._trailing.factorize(shift, moving), self._trailing.unknowns
+            return self._trailing.factorize(shift, moving), None
         threads = self.work.threads if self._fill.flops > _THREADED else 1
         entries = self.matrix.csr.nnz
         cheap = entries <= _SMALL or self._fill.flops < _THIN * (entries + 30_000)

@@ -12,7 +12,7 @@ from ...core.types import Indices
 from ...kernels import sparse
 
 
-def column_counts(indptr: Indices, indices: Indices, order: Indices) -> Indices:
-    """The counts for a symmetric pattern with a full diagonal, eliminated in `order`."""
+def elimination_tree(indptr: Indices, indices: Indices, order: Indices) -> tuple[Indices, Indices]:
+    """The parents and counts of a symmetric pattern with a full diagonal, eliminated in `order`."""
     starts, rows = np.ascontiguousarray(indptr, indices.dtype), np.ascontiguousarray(indices)
-    return sparse.column_counts(starts, rows, np.ascontiguousarray(order, np.intp))
+    return sparse.elimination_tree(starts, rows, np.ascontiguousarray(order, np.intp))

@@ -9,7 +9,7 @@ from scipy import sparse
 from ...core.memory import available_memory
 from ...core.types import Indices
 from ..protocol import TooLarge
-from .counts import column_counts
+from .counts import elimination_tree
 
 #: A factorization within this many flops is quick enough not to need an exact count.
 _QUICK = 2e10
@@ -70,7 +70,7 @@ def predict_fill(
     band = Fill.of(_envelope(pattern))
     if band.flops <= _QUICK and fits(price(band)):
         return band
-    return Fill.of(column_counts(pattern.indptr, pattern.indices, order().astype(np.int64)))
+    return Fill.of(elimination_tree(pattern.indptr, pattern.indices, order())[1])
 
 
 def _envelope(pattern: sparse.csr_array) -> Indices:

@@ -14,11 +14,12 @@ from scipy import sparse
 
 from ...core.saddle import Saddle
 from ...core.types import Indices, Mask, Vector
-from ...kernels.ldl import Analysis, Factor, Supernodal, identity_triangle
+from ...kernels.ldl import Analysis, Factor, identity_triangle
 from ..protocol import Backend, Breakdown
 from .factorizing import NOT_DEFINITE, Direct, Solve
 from .fill import Cost, Fill, fits, predict_fill, rough_fill
 from .superlu import fill_reducing_order
+from .supernodes import Supernodes
 
 #: Supernodes pay from this many multiplications for each entry of the factor.
 _SUPERNODAL = 40
@@ -54,12 +55,12 @@ class QuasiDefinite(Direct):
         return price(predict_fill(pattern, lambda: fill_reducing_order(pattern, True), price))
 
     @cached_property
-    def _numbers(self) -> Factor | Supernodal:
+    def _numbers(self) -> Factor | Supernodes:
         csr = self.matrix.csr
         self.work.analyses += not self.doubled
-        analysis = Analysis(csr.indptr, csr.indices, _order(csr).astype(np.int32))
+        analysis = Analysis(csr.indptr, csr.indices, (order := _order(csr)).astype(np.int32))
         if analysis.flops > _SUPERNODAL * analysis.entries + 1e5 and not self.doubled:
-            return Supernodal(analysis)
+            return Supernodes(csr, order, self.work)
         return Factor(analysis, self.doubled)
 
     def _factorize(self, shift: Vector | None, free: Mask | None) -> tuple[Solve, Indices | None]:
