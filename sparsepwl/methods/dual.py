@@ -31,8 +31,7 @@ _NEAR = 1e-7
 class _Iterate(NamedTuple):
     x: Vector
     y: Vector
-    #: The gradient of the smooth part of the dual function, and the whole function.
-    gradient: Vector
+    #: The value of the dual function.
     value: float
 
 
@@ -40,13 +39,15 @@ def dual_newton(run: Run, stall_limit: int) -> Outcome:
     problem = cast(Constrained, run.problem)
     dual, n, stall = _Dual(problem), problem.matrix.Q.n, Stall(stall_limit)
     now, first, before, damping = dual.at(run.best.x[n:]), 0.0, None, _SHIFT
+    zeros = np.zeros(n)
     while not (limit := run.limit()):
-        on = dual.bounds.segments(now.x), dual.signs.segments_near(now.y, now.gradient, 0.0, 0)
+        point = evaluate(problem, np.append(now.x, now.y))
+        gradient = point.gradient[n:]  # also that of the dual function's smooth part
+        on = dual.bounds.segments(now.x), dual.signs.segments_near(now.y, gradient, 0.0, 0)
         moving = dual.bounds.jacobian(on[0])[1], dual.signs.jacobian(on[1])[1]
         free = np.concatenate(cast(tuple[Mask, Mask], moving))
-        slope = dual.signs.balance(on[1], now.y, now.gradient) * free[n:]
+        slope = dual.signs.balance(on[1], now.y, gradient) * free[n:]
         error, segments = float(np.linalg.norm(slope / np.sqrt(dual.stiffest))), np.concatenate(on)
-        point = evaluate(problem, np.append(now.x, now.y))
         if before is not None:
             run.record(problem, point, "dual", int(np.count_nonzero(segments != before)))
         first, before = first or error, segments
@@ -54,9 +55,9 @@ def dual_newton(run: Run, stall_limit: int) -> Outcome:
             return newton(run, Inexact(problem, 2), point)
         if stall.reached(error):
             return Outcome(point)
-        shift = np.pad(dual.stiffest * damping, (n, 0))
+        shift = np.append(zeros, dual.stiffest * damping)
         run.linear.prepare(problem.shifted(shift), free)
-        step = run.linear.solve(np.pad(slope, (n, 0)), shift)[n:]
+        step = run.linear.solve(np.append(zeros, slope), shift)[n:]
         now, length = dual.searched(now, step, slope, on[1])
         damping = max(damping * (_EASED if length == 1 else length**-0.5), _LEAST)
     return limit
@@ -78,7 +79,7 @@ class _Dual:
         x = self.bounds.resolvent(-force * self.lengths, self.lengths)
         least = x @ (0.5 * self.diagonal * x + force) + self.bounds.energy(x)
         value = self.signs.energy(y) + self.limits @ y - least
-        return _Iterate(x, y, self.limits - multiply(self.C, x), float(value))
+        return _Iterate(x, y, float(value))
 
     def searched(
         self, now: _Iterate, step: Vector, slope: Vector, on: Segments

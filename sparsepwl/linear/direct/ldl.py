@@ -16,6 +16,7 @@ from ...core.saddle import Saddle
 from ...core.types import Indices, Mask, Vector
 from ...kernels.ldl import Analysis, Factor, identity_triangle
 from ..protocol import Backend, Breakdown
+from .counts import elimination_tree
 from .factorizing import NOT_DEFINITE, Direct, Solve
 from .fill import Cost, Fill, fits, predict_fill, rough_fill
 from .superlu import fill_reducing_order
@@ -25,6 +26,9 @@ from .supernodes import Supernodes
 _SUPERNODAL = 40
 #: From this size the order is CHOLMOD's, because QDLDL gives its own only with a factor.
 _ORDERED_APART = 2000
+#: Minimum degree is slow if the typical entry lies in a row of this length. Then the rows are taken
+#: as their lengths rise, if that leaves the factor with this share of the matrix's entries.
+_LONG_ROWS, _FILL = 50, 0.75
 
 
 class QuasiDefinite(Direct):
@@ -73,6 +77,11 @@ class QuasiDefinite(Direct):
 
 
 def _order(pattern: sparse.csr_array) -> Indices:
+    lengths = np.diff(pattern.indptr).astype(float)
+    if lengths @ lengths > _LONG_ROWS * pattern.nnz:
+        order = np.argsort(lengths, kind="stable")
+        if elimination_tree(pattern.indptr, pattern.indices, order)[1].sum() <= _FILL * pattern.nnz:
+            return order
     if pattern.shape[0] >= _ORDERED_APART:
         with suppress(ImportError):
             from .cholmod import order_of

@@ -20,24 +20,6 @@ from .fill import Cost, Fill
 _FILLED = 0.05
 
 
-def columns_of(matrix: Saddle) -> Vector | sparse.csr_array:
-    """Cᵀ, in the form in which `gram` is fastest."""
-    C = matrix.C
-    filled = C.size >= _FILLED * C.shape[0] * C.shape[1]
-    return np.ascontiguousarray(to_dense(C).T) if filled else sparse.csr_array(C.T)
-
-
-def gram(columns: Vector | sparse.csr_array, weights: Vector) -> Vector | sparse.csr_array:
-    """C diag(weights) Cᵀ. Columns without weight cost nothing."""
-    chosen = np.flatnonzero(weights)
-    part, roots = columns[chosen], np.sqrt(weights[chosen])
-    if isinstance(part, np.ndarray):
-        part *= roots[:, None]
-    else:
-        part.data *= np.repeat(roots, np.diff(part.indptr))
-    return part.T @ part
-
-
 class NormalEquations(Direct):
     """Eliminates x, and factors the dense C Q⁻¹ Cᵀ + D, for a diagonal Q."""
 
@@ -51,7 +33,10 @@ class NormalEquations(Direct):
 
     @cached_property
     def _columns(self) -> Vector | sparse.csr_array:
-        return columns_of(self.matrix)
+        """Cᵀ, in the form in which its products are fastest."""
+        C = self.matrix.C
+        filled = C.size >= _FILLED * C.shape[0] * C.shape[1]
+        return np.ascontiguousarray(to_dense(C).T) if filled else sparse.csr_array(C.T)
 
     def update(self, matrix: Saddle) -> None:  # type: ignore[override]
         super().update(matrix)
@@ -60,17 +45,23 @@ class NormalEquations(Direct):
     def _factorize(self, shift: Vector | None, free: Mask | None) -> tuple[Solve, Indices | None]:
         assert shift is not None
         n, free = self.matrix.Q.n, np.ones(self.matrix.n, dtype=bool) if free is None else free
-        inverse, rows = free[:n] / (self.matrix.Q.diagonal + shift[:n]), free[n:]
-        H = to_dense(gram(self._columns, inverse))
+        xs, rows = np.flatnonzero(free[:n]), free[n:]
+        roots = (self.matrix.Q.diagonal[xs] + shift[xs]) ** -0.5
+        if isinstance(part := self._columns[xs], np.ndarray):
+            part *= roots[:, None]
+        else:
+            part.data *= np.repeat(roots, np.diff(part.indptr))
+        H = to_dense(part.T @ part)
         H[~rows] = H[:, ~rows] = 0.0
         H[np.diag_indices(len(H))] += np.where(rows, shift[n:], 1.0)
         factor = cholesky(H)
 
         def solve(rhs: Vector) -> Vector:
-            x = inverse * rhs[:n]
-            y = rows * (rhs[n:] + multiply(self.matrix.C, x))
-            y = _backward(factor, _forward(factor, y))
-            return np.append(x - inverse * multiply(self.matrix.C, y, True), y)
+            x, whole = roots * rhs[xs], np.zeros(len(rhs))
+            y = rows * (rhs[n:] + multiply(part, x, True))
+            whole[n:] = y = _backward(factor, _forward(factor, y))
+            whole[xs] = roots * (x - multiply(part, y))
+            return whole
 
         return solve, None
 
