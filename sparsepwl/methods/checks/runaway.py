@@ -18,6 +18,10 @@ _HIDDEN = 2e-10
 _LARGER, _UNCERTAIN = 1e3, 0.1
 #: An unknown still moves if it changes by one of these shares. Regularization damps a drift.
 _MOVING = 1e-5, 1e-10
+#: From this norm of its inverse, an equilibrated J may be singular.
+_SINGULAR = 1e13
+#: Light rows are examined on at most this many scales.
+_SCALES = 4
 
 
 def has_run_off(step: Correction, point: Point) -> bool:
@@ -27,7 +31,7 @@ def has_run_off(step: Correction, point: Point) -> bool:
         if point.error + EPSILON * point.size <= _HIDDEN * problem.data_size:
             return False
     elif EPSILON * point.size <= _HIDDEN * step.norm(problem.q):
-        if not step.linear.inner.exact and _has_singular_light_block(step, point):
+        if not step.linear.inner.exact and _has_drifted_unseen(step, point):
             return True
         if step.is_conclusive:
             return False
@@ -85,16 +89,33 @@ def _least_norm(step: Correction, point: Point, base: Vector) -> Vector:
     return base - refined.solve_within(rhs, tolerance, lowerings=4)
 
 
-def _has_singular_light_block(step: Correction, point: Point) -> bool:
-    """Whether J is singular, and the terms of some rows hide the q in and around them.
+def _has_drifted_unseen(step: Correction, point: Point) -> bool:
+    """Whether a block has run off whose rows are too light for an iteration to attend to.
 
-    An iteration attends to the heavy rows, so it cannot find the least norm of such a block.
+    Its terms then hide the q in and around it. Far out, a singular J is the only sign. Nearer, a
+    correction from the light rows alone shows that they do not balance.
     """
-    problem, data = step.problem, np.abs(step.problem.q)
-    visible = (0.01 * EPSILON / _HIDDEN) * point.terms
-    visible *= (visible > data) & (data > 0) & (step.weight > 0)
-    if not problem.comm.any(visible.any()):
-        return False
-    if not problem.comm.any((visible > surrounding(problem, data, visible)).any()):
-        return False
-    return EPSILON * step.inverse_norm > 0.1 or step.linear.regularized or not step.solves_converged
+    problem, data, largest = step.problem, np.abs(step.problem.q), step.problem.comm.largest
+    terms, loaded = step.weight * point.terms, (data > 0) & (step.weight > 0)
+
+    def hide(rows: Mask, factor: float) -> bool:
+        if not problem.comm.any((rows := rows & (point.terms > factor * data)).any()):
+            return False
+        visible = rows * point.terms / factor
+        return problem.comm.any((visible > surrounding(problem, data, visible)).any())
+
+    if hide(loaded, 100 * _HIDDEN / EPSILON) and (
+        step.inverse_norm > _SINGULAR or step.linear.regularized or not step.solves_converged
+    ):
+        return True
+    size = point.size
+    for _ in range(_SCALES):
+        if not hide(loaded & (light := terms < size / _LARGER), _LARGER):
+            break
+        size, converged = largest(light * terms), step.solves_converged
+        F = light * problem.graph.balance(step.segments, point.x, point.gradient)
+        d = step.solve(F, 0.03 * step.norm(F))
+        diverged = converged and not step.solves_converged
+        if diverged or largest(light * np.abs(d) / problem.unit) > step.tol**0.5 * size:
+            return True
+    return False

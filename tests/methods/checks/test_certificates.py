@@ -127,6 +127,24 @@ def test_an_iteration_misses_no_light_block_that_has_run_off(linear_solver, door
     assert not pose(door, A, q, x0=sign * 1e14, linear_solver=linear_solver, max_iter=50).success
 
 
+@pytest.mark.parametrize(
+    ("seed", "door", "linear_solver"),
+    [
+        (3, "solve_lcp", "amg"),
+        (19, "solve_lcp", "pyamg"),
+        (67, "solve_lcp", "krylov"),
+        (97, "solve_lcp", "krylov"),
+        (276, "solve", "krylov"),
+    ],
+)
+def test_an_iteration_misses_no_light_block_that_has_begun_to_drift(seed, door, linear_solver):
+    rng = np.random.default_rng(seed)
+    excess, contrast = 2.0 ** -rng.integers(5, 24), 2.0 ** rng.choice([0, 10, 16])
+    A, q = unbalanced(rng, door, "block", excess, contrast)
+    x0 = 10 ** rng.uniform(3, 16) * (-1 if door == "solve" else 1)
+    assert not pose(door, A, q, x0=x0, linear_solver=linear_solver, max_iter=4).success
+
+
 @pytest.mark.parametrize("x0", [None, -1e8])
 @pytest.mark.parametrize("seed", range(6))
 def test_a_slow_drift_is_refuted_and_a_balance_solved(seed, x0):
