@@ -119,10 +119,11 @@ class Session:
                 print(f"{solver.name} is left out: {self._last_error()}", file=sys.stderr)
         return self._workers[solver.module].version
 
-    def spd_matrices(self) -> dict:
-        """The matrices of the folder, if one was named."""
-        most = 20_000 if self.quick else math.inf
-        return spd_matrices(self.matrices, most) if self.matrices else {}
+    def spd_matrices(self, beside: str = "") -> dict:
+        """The matrices of the folder, if one was named, or of the one of this name beside it."""
+        folder, most = self.matrices, 20_000 if self.quick else math.inf
+        folder = folder.resolve().parent / beside if folder and beside else folder
+        return spd_matrices(folder, most) if folder and folder.is_dir() else {}
 
     def known(self, case: Case, solver: Solver) -> Run | None:
         return self._runs.get((case, solver))

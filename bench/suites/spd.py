@@ -1,4 +1,4 @@
-"""QPs on every positive definite matrix of a folder, against the peers."""
+"""QPs on every positive definite matrix of two folders, against the peers."""
 
 from ..cases import qps
 from ..plots import speedups
@@ -8,7 +8,8 @@ from ..solvers import PEERS
 
 
 def cases(session):
-    return [case for name, Q in session.spd_matrices().items() for case in qps(name, Q)]
+    matrices = session.spd_matrices() | session.spd_matrices(beside="large-matrices")
+    return [case for name, Q in matrices.items() for case in qps(name, Q)]
 
 
 def run(session):

@@ -14,6 +14,7 @@ from bench.cases import from_gallery, spd_matrices
 from bench.session import Session
 from bench.solvers import DENSE_LU, Solver
 from bench.solvers.prepare import scaled_qp
+from bench.suites import spd, systems
 
 
 @pytest.mark.parametrize("name", ["obstacle", "torsion", "aquifer"])
@@ -30,6 +31,15 @@ def test_only_positive_definite_files_are_taken(tmp_path):
         mmwrite(tmp_path / f"{name}.mtx", sparse.coo_array(np.array(entries, float)))
     (tmp_path / "notes.txt").write_text("no matrix here")
     assert list(spd_matrices(tmp_path, math.inf)) == ["yes"]
+
+
+def test_only_the_qps_take_the_large_matrices_too(tmp_path):
+    for folder in "small", "large-matrices":
+        (tmp_path / folder).mkdir()
+        mmwrite(tmp_path / folder / f"{folder[:5]}.mtx", sparse.eye_array(2))
+    session = Session(tmp_path, matrices=tmp_path / "small")
+    assert {case.name[:5] for case in spd.cases(session)} == {"small", "large"}
+    assert {case.name[:5] for case in systems.cases(session)} == {"small"}
 
 
 def test_a_worker_outlives_a_capped_run_and_its_answers_are_judged(tmp_path):
