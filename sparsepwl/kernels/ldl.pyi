@@ -4,9 +4,12 @@ def identity_triangle(starts: Indices, columns: Indices) -> tuple[Indices, Indic
 
 class Analysis:
     n: int
+    size: int
     entries: float
     flops: float
-    def __init__(self, starts: Indices, columns: Indices, order: Indices) -> None: ...
+    def __init__(
+        self, starts: Indices, columns: Indices, order: Indices, most: float = ...
+    ) -> None: ...
 
 class Factor:
     def __init__(self, analysis: Analysis, doubled: bool) -> None: ...

@@ -8,6 +8,7 @@ number is the sum of two floats and holds 32 digits.
 import numpy as np
 from scipy.linalg import cython_blas
 
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
@@ -68,9 +69,14 @@ def identity_triangle(const int[::1] starts, const int[::1] columns):
 
 
 cdef class Analysis:
-    """The pattern of the factor of a CSR matrix, whose pattern is symmetric, in a given order."""
+    """The pattern of the factor of a CSR matrix, whose pattern is symmetric, in a given order.
 
-    cdef readonly Py_ssize_t n
+    The unknowns that the order leaves out are fixed. Their position is n. It gives up once the
+    factor takes more than `most` multiplications, and `flops` is then infinite.
+    """
+
+    #: The rows of the factor, and those of the matrix.
+    cdef readonly Py_ssize_t n, size
     #: The entries below the diagonal of L, and the multiplications that compute them.
     cdef readonly double entries, flops
     cdef const int[::1] starts, columns, order
@@ -80,31 +86,41 @@ cdef class Analysis:
     cdef int[::1] rows, row_columns
     cdef bint listed
 
-    def __cinit__(self, const int[::1] starts, const int[::1] columns, const int[::1] order):
-        cdef Py_ssize_t i, k, e, n = order.shape[0]
-        require(starts.shape[0] == n + 1 and starts[n] <= columns.shape[0])
-        self.n, self.starts, self.columns, self.order = n, starts, columns, order
-        self.position, self.parent = np.full((2, n), -1, int32)
+    def __cinit__(
+        self,
+        const int[::1] starts,
+        const int[::1] columns,
+        const int[::1] order,
+        double most=INFINITY,
+    ):
+        cdef Py_ssize_t i, k, e, n = order.shape[0], size = starts.shape[0] - 1
+        require(n <= size and starts[size] <= columns.shape[0])
+        self.n, self.size, self.starts, self.columns, self.order = n, size, starts, columns, order
+        self.position, self.parent = np.full(size, n, int32), np.full(n, -1, int32)
         self.column_starts, self.row_starts = zeros((2, n + 1), int64)
         for k in range(n):
-            require(0 <= order[k] < n and self.position[order[k]] < 0)
+            require(0 <= order[k] < size and self.position[order[k]] == n)
             self.position[order[k]] = k
-        cdef int[::1] mark = empty(n, int32)
+        cdef int[::1] mark = empty(n, int32), position = self.position, parent = self.parent
+        cdef int64_t[::1] counts = self.column_starts[1:]
+        cdef int64_t entries = 0, flops = 0
         with nogil:
             for k in range(n):
-                mark[k], self.row_starts[k + 1] = k, self.row_starts[k]
+                mark[k] = k
                 for e in range(starts[order[k]], starts[order[k] + 1]):
-                    i = self.position[columns[e]]
+                    i = position[columns[e]]
                     while i < k and mark[i] != k:
-                        if self.parent[i] < 0:
-                            self.parent[i] = k
-                        self.column_starts[i + 1] += 1
-                        self.row_starts[k + 1] += 1
-                        mark[i], i = k, self.parent[i]
-            for k in range(n):
-                self.flops += <double>self.column_starts[k + 1] * self.column_starts[k + 1]
-                self.column_starts[k + 1] += self.column_starts[k]
-        self.entries = self.column_starts[n]
+                        if parent[i] < 0:
+                            parent[i] = k
+                        flops += 2 * counts[i] + 1  # the squares of the counts add up to it
+                        counts[i], entries = counts[i] + 1, entries + 1
+                        mark[i], i = k, parent[i]
+                self.row_starts[k + 1] = entries
+                if flops > most:
+                    break
+            for k in range(1, n):
+                counts[k] += counts[k - 1]
+        self.entries, self.flops = entries, INFINITY if flops > most else flops
 
     cdef int list_entries(self) except -1:
         cdef Py_ssize_t i, k, e, n = self.n
@@ -139,6 +155,7 @@ cdef class Factor:
     cdef int64_t[::1] ends
 
     def __cinit__(self, Analysis analysis not None, bint doubled):
+        require(analysis.flops < INFINITY)
         if not analysis.listed:
             analysis.list_entries()
         self.a, self.doubled = analysis, doubled
@@ -157,8 +174,9 @@ cdef class Factor:
         cdef Analysis a = self.a
         cdef Py_ssize_t k, e, i, row, n = a.n, others = 0, step = 1 + self.doubled
         cdef bint shifted = shift is not None, fixing = free is not None
-        require(values.shape[0] >= a.starts[n] and signs.shape[0] == n)
-        require((not shifted or shift.shape[0] == n) and (not fixing or free.shape[0] == n))
+        require(values.shape[0] >= a.starts[a.size] and signs.shape[0] == a.size)
+        require(not shifted or shift.shape[0] == a.size)
+        require(not fixing or free.shape[0] == a.size)
         with nogil:
             for k in range(n):
                 row, self.ends[k] = a.order[k], a.column_starts[k]
@@ -212,8 +230,8 @@ cdef class Factor:
     def solve(self, const double[::1] rhs):
         """The solution, which is zero for the fixed unknowns."""
         cdef Py_ssize_t k, n = self.a.n, step = 1 + self.doubled
-        cdef double[::1] out = (result := empty(n))
-        require(rhs.shape[0] == n)
+        cdef double[::1] out = (result := zeros(self.a.size))
+        require(rhs.shape[0] == self.a.size)
         with nogil:
             for k in range(n):
                 self.work[step * k] = self.weights[k] * rhs[self.a.order[k]]
@@ -276,9 +294,11 @@ cdef class Supernodal:
 
     def __cinit__(self, Analysis analysis not None):
         cdef Py_ssize_t n = analysis.n
+        require(analysis.flops < INFINITY)
         self.a = analysis
-        self.order, self.position, self.owner, self.places = empty((4, n), int32)
-        self.first, self.heads, self.following, self.reached = zeros((4, n + 1), int32)
+        self.order, self.owner = empty((2, n), int32)
+        self.position = np.array(analysis.position)
+        self.first, self.heads, self.following, self.reached, self.places = zeros((5, n + 1), int32)
         self.D, self.weights, self.x, self.gathered = zeros((4, n + 1))
         cdef int[::1] parent = empty(n, int32), below = empty(n, int32)
         self._postorder(parent, below)
@@ -353,14 +373,14 @@ cdef class Supernodal:
         cdef Analysis a = self.a
         cdef Py_ssize_t s, k, e, end = 0
         self.begins = zeros(a.n + 1, int32)
-        self.sources, self.targets = empty((2, a.starts[a.n] + 1), int32)
+        self.sources, self.targets = empty((2, a.starts[a.size] + 1), int32)
         for s in range(self.count):
             self._find_places(s)
             for k in range(self.first[s], self.first[s + 1]):
                 for e in range(a.starts[self.order[k]], a.starts[self.order[k] + 1]):
                     self.sources[end] = e
                     self.targets[end] = self.places[self.position[a.columns[e]]]
-                    end += self.position[a.columns[e]] >= k
+                    end += (self.position[a.columns[e]] >= k) & (self.position[a.columns[e]] < a.n)
                 self.begins[k + 1] = end
         return 0
 
@@ -381,8 +401,9 @@ cdef class Supernodal:
         cdef Py_ssize_t s, d, after, k, row, height, n = a.n, others = 0
         cdef bint shifted = shift is not None, fixing = free is not None
         cdef double* column
-        require(values.shape[0] >= a.starts[n] and signs.shape[0] == n)
-        require((not shifted or shift.shape[0] == n) and (not fixing or free.shape[0] == n))
+        require(values.shape[0] >= a.starts[a.size] and signs.shape[0] == a.size)
+        require(not shifted or shift.shape[0] == a.size)
+        require(not fixing or free.shape[0] == a.size)
         with nogil:
             for k in range(n):
                 row, self.heads[k] = self.order[k], -1
@@ -498,8 +519,8 @@ cdef class Supernodal:
     def solve(self, const double[::1] rhs):
         """The solution, which is zero for the fixed unknowns."""
         cdef Py_ssize_t k, s, n = self.a.n
-        cdef double[::1] out = (result := empty(n))
-        require(rhs.shape[0] == n)
+        cdef double[::1] out = (result := zeros(self.a.size))
+        require(rhs.shape[0] == self.a.size)
         with nogil:
             for k in range(n):
                 self.x[k] = self.weights[k] * rhs[self.order[k]]

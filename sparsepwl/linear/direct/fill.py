@@ -13,6 +13,8 @@ from .counts import elimination_tree
 
 #: A factorization within this many flops is quick enough not to need an exact count.
 _QUICK = 2e10
+#: So few bytes are not worth asking how much memory is free.
+_ALWAYS_FITS = 2**26
 #: Rows longer than this come from a solid, and not from a plane mesh.
 _SOLID = 36
 
@@ -64,9 +66,12 @@ def predict_fill(
 ) -> Fill:
     """The fill in a fill-reducing order.
 
-    The envelope stands for it where even that is quick and fits. Nothing is refused on so rough
-    a bound: otherwise the count is exact.
+    The full triangle stands for it where that is small, and the envelope where that is quick and
+    fits. Nothing is refused on so rough a bound: otherwise the count is exact.
     """
+    n = pattern.shape[0]
+    if price(full := Fill(n * (n + 1) / 2, n**3 / 3)).size < _ALWAYS_FITS:
+        return full
     band = Fill.of(_envelope(pattern))
     if band.flops <= _QUICK and fits(price(band)):
         return band
@@ -93,7 +98,7 @@ def reordered_envelope(pattern: sparse.csr_array) -> Indices:
 
 
 def fits(cost: Cost) -> bool:
-    return cost.size < 2**26 or cost.size < 0.8 * available_memory()
+    return cost.size < _ALWAYS_FITS or cost.size < 0.8 * available_memory()
 
 
 def require_memory(cost: Cost, name: str) -> None:
