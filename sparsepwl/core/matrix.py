@@ -161,6 +161,8 @@ class SparseMatrix(StoredMatrix):
         self.diagonal, self._whole_diagonal = kernels.diagonal(*parts(array))
 
     def gradient(self, x: Vector, q: Vector) -> tuple[Vector, Vector]:
+        if not (np.count_nonzero(x[:64]) or x.any()):
+            return q.copy(), np.abs(q)
         return kernels.gradient(*parts(self.array), x, q.ravel())
 
     @cached_property

@@ -10,7 +10,7 @@ from scipy import sparse
 from .communicator import Communicator
 from .graph import Graph
 from .matrix import Matrix
-from .scaling import equilibrate
+from .scaling import equilibrium
 from .types import EPSILON, Mask, Segments, Vector
 
 #: Negative curvature within this share of the diagonal is rounding, even in double precision.
@@ -65,15 +65,15 @@ class Problem:
         return [direction]
 
     @cached_property
-    def _scales(self) -> tuple[Vector, Vector]:
+    def _scales(self) -> tuple[Vector, Vector, Vector | None]:
         extra = _add(self.graph.slope if self.slopes is None else self.slopes, self.shift)
-        rows, columns = equilibrate(self.matrix, 0.0 if extra is None else extra)
+        rows, columns, sums = equilibrium(self.matrix, 0.0 if extra is None else extra)
         if self.comm.any(not rows.all()):
             # An empty row has only its q to go by: make that as large as any other.
             largest = self.comm.largest(rows * np.abs(self.q)) or 1.0
             alone = largest / np.where(self.q != 0, np.abs(self.q), largest)
-            rows, columns = np.where(rows > 0, rows, alone), np.where(rows > 0, columns, alone)
-        return rows, columns
+            return np.where(rows > 0, rows, alone), np.where(rows > 0, columns, alone), None
+        return rows, columns, sums
 
     @cached_property
     def scale(self) -> Vector:
@@ -93,7 +93,12 @@ class Problem:
     @cached_property
     def couplings(self) -> Vector:
         """|A| unit, without the shift: the sum of each row over the equilibrated unknowns."""
-        return self.matrix.abs_dot(self.unit)
+        return self.matrix.abs_dot(self.unit) if (sums := self._scales[2]) is None else sums
+
+    def margins(self, shift: Vector | None) -> Vector:
+        """How far the diagonal of `matrix` + diag(shift) outweighs each row, when equilibrated."""
+        own = 2 * np.maximum(self.matrix.diagonal, 0.0)
+        return self.scale * ((own if shift is None else own + shift) * self.unit - self.couplings)
 
     @cached_property
     def allowance(self) -> Vector:

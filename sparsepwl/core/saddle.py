@@ -124,8 +124,8 @@ class Constrained(Problem):
         return units(self.matrix.entries, self.shifted(self.matrix.diagonal), data)
 
     @cached_property
-    def _scales(self) -> tuple[Vector, Vector]:
-        return self._units.scale, self._units.scale
+    def _scales(self) -> tuple[Vector, Vector, None]:
+        return self._units.scale, self._units.scale, None
 
     @cached_property
     def data_size(self) -> float:  # type: ignore[override]

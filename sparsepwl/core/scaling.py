@@ -11,7 +11,12 @@ _SWEEPS = 30
 
 
 def equilibrate(matrix: Matrix, extra: Vector | float = 0.0) -> tuple[Vector, Vector]:
-    """Row and column factors that bring |A| + diag(extra) near 1; both are 0 on an empty row.
+    """Row and column factors that bring |A| + diag(extra) near 1; both are 0 on an empty row."""
+    return equilibrium(matrix, extra)[:2]
+
+
+def equilibrium(matrix: Matrix, extra: Vector | float) -> tuple[Vector, Vector, Vector | None]:
+    """Those factors, and the product of |A| and the second if it came as a by-product.
 
     They start from 1/√diagonal, which undoes any scaling D A D exactly and is all that a
     semidefinite matrix needs. Otherwise Sinkhorn's sweeps go on until the row and column sums
@@ -23,9 +28,9 @@ def equilibrate(matrix: Matrix, extra: Vector | float = 0.0) -> tuple[Vector, Ve
         rows = np.where(rows > 0, rows, _inverse(_couplings(matrix, rows)))
         rows = np.where(rows > 0, rows, _inverse(np.sqrt(_couplings(matrix, np.ones(matrix.n)))))
     if matrix.estimated:  # its diagonal already stands for the size of each row
-        return rows, rows
-    if matrix.symmetric and comm.largest(rows * matrix.abs_dot(rows)) <= _LOPSIDED:
-        return rows, rows
+        return rows, rows, None
+    if matrix.symmetric and comm.largest(rows * (sums := matrix.abs_dot(rows))) <= _LOPSIDED:
+        return rows, rows, sums
     # Without a full diagonal the sweeps may have no limit, so zeros there count as small entries.
     columns, extra = rows, extra + 0.1 * _inverse(rows) ** 2 * (matrix.diagonal == 0)
     for _ in range(_SWEEPS):
@@ -36,7 +41,7 @@ def equilibrate(matrix: Matrix, extra: Vector | float = 0.0) -> tuple[Vector, Ve
         rows, columns = rows / np.sqrt(row_sums), columns / np.sqrt(column_sums)
         if comm.largest(np.abs(np.log(row_sums)) + np.abs(np.log(column_sums))) < 0.5:
             break
-    return rows, columns
+    return rows, columns, None
 
 
 def _couplings(matrix: Matrix, weights: Vector) -> Vector:

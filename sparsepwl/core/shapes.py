@@ -20,6 +20,9 @@ class Box(Graph):
     def compiled(self) -> Curve:
         return Curve(len(self.lower), self.lower, self.upper, None)
 
+    def project(self, x: Vector) -> Vector:
+        return self.compiled.project(x.ravel()).reshape(x.shape)
+
     def sides(self, x: Vector) -> Segments:
         return self.segments(x).astype(np.int8)
 

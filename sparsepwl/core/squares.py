@@ -139,10 +139,10 @@ class LeastSquares(Problem):
     solvable = True
 
     @cached_property
-    def _scales(self) -> tuple[Vector, Vector]:
+    def _scales(self) -> tuple[Vector, Vector, None]:
         squares = self.shifted(self.gram.diagonal)
         scale = 1 / np.sqrt(np.where(squares > 0, squares, 1.0))
-        return scale, scale
+        return scale, scale, None
 
     def with_vector(self, vector: Vector) -> "LeastSquares":
         if vector.ndim == 1:

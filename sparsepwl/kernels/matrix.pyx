@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport fabs, isfinite
+from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t
 
 from .checks cimport require
@@ -20,25 +20,34 @@ def inspect(const Index[::1] starts, const Index[::1] columns, Py_ssize_t width)
     This is the only loop that takes indices which have not been checked.
     """
     cdef Py_ssize_t i, k, rows = starts.shape[0] - 1
-    cdef bint valid = rows >= 0 and starts[0] == 0, rising = True
+    cdef bint valid = rows >= 0 and starts[0] == 0
+    cdef Index falls = 0, outside = 0, last = width - 1
     with nogil:
         for i in range(rows if valid else 0):
             if not starts[i] <= starts[i + 1] <= columns.shape[0]:
                 valid = False
                 break
-            for k in range(starts[i], starts[i + 1]):
-                valid &= 0 <= columns[k] < width
-                rising &= k == starts[i] or columns[k - 1] < columns[k]
-    return valid, rising
+            if 0 < (k := starts[i]) < starts[i + 1]:  # the first index of a row may fall
+                falls -= columns[k - 1] >= columns[k]
+        for k in range(starts[rows] if valid else 0):
+            outside |= (columns[k] < 0) | (columns[k] > last)
+        for k in range(1, starts[rows] if valid else 0):
+            falls += columns[k - 1] >= columns[k]
+    return valid and not outside, falls == 0
 
 
 def all_finite(const double[::1] values):
-    cdef Py_ssize_t k
-    cdef bint finite = True
+    cdef Py_ssize_t k, lane, n = values.shape[0]
+    cdef double[8] sums = [0, 0, 0, 0, 0, 0, 0, 0]  # zero times anything else is NaN
     with nogil:
-        for k in range(values.shape[0]):
-            finite &= isfinite(values[k]) != 0
-    return finite
+        for k in range(n // 8):
+            for lane in range(8):
+                sums[lane] += 0 * values[8 * k + lane]
+        for k in range(n - n % 8, n):
+            sums[0] += 0 * values[k]
+        for lane in range(1, 8):
+            sums[0] += sums[lane]
+    return sums[0] == 0
 
 
 cdef inline Py_ssize_t _rows(

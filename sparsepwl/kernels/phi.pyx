@@ -93,6 +93,14 @@ cdef class Curve:
                 out[i] = place(&self.phi, i, on[i], x[i * many])
         return result
 
+    def project(self, const double[::1] x):
+        cdef Py_ssize_t k, i = 0, n = self.n, size = _fitting(n, x.shape[0])
+        cdef double[::1] out = (result := empty(size))
+        with nogil:
+            for k in range(size):
+                out[k], i = project(&self.phi, i, x[k]) + 0.0, _next(i, n)  # never -0
+        return result
+
     def balance(self, const int[::1] on, const double[::1] x, const double[::1] g):
         cdef Py_ssize_t k, i = 0, n = self.n, size = _fitting(n, x.shape[0])
         cdef double[::1] out = (result := empty(size))
@@ -148,16 +156,19 @@ cdef class Curve:
         """
         cdef Py_ssize_t i, n = self.n
         cdef double residual = 0, driven = 0, error = 0, size = 0, miss, share
+        # A factor that is looked up is never compiled into a branch, which would be mispredicted.
+        cdef double[2] only = [0, 1]
+        cdef Phi phi = self.phi
         cdef bint unheld, floored = floor is not None
         require(x.shape[0] == g.shape[0] == terms.shape[0] == scale.shape[0] == q.shape[0] == n)
         require(not floored or floor.shape[0] == n)
         with nogil:
             for i in range(n):
-                miss = distance(&self.phi, i, x[i], g[i], &unheld)
-                size = larger(size, scale[i] * terms[i] * unheld)
+                miss = distance(&phi, i, x[i], g[i], &unheld)
+                size = larger(size, scale[i] * terms[i] * only[unheld])
                 share = miss / (terms[i] + (floor[i] if floored else 0.0) + tiny())
-                residual, driven = larger(residual, share), larger(driven, share * (q[i] != 0))
-                error = larger(error, scale[i] * miss * (share > rounding()))
+                residual, driven = larger(residual, share), larger(driven, share * only[q[i] != 0])
+                error = larger(error, scale[i] * miss * only[share > rounding()])
         return residual, driven, error, size
 
 

@@ -128,3 +128,16 @@ def test_a_kernel_refuses_arrays_that_do_not_fit():
         matrix.gradient(Q.indptr, Q.indices, Q.data, q[:-1], q)
     with pytest.raises(ValueError, match="do not fit"):
         phi.Curve(N, q, q, None).distance(q, q[:-1])
+
+
+def test_every_index_and_every_value_is_inspected():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        rows = [rng.integers(-1, 21, length) for length in rng.integers(0, 3, 4)]
+        starts, columns = np.cumsum([0, *map(len, rows)]), np.concatenate(rows)
+        valid, rising = matrix.inspect(starts, np.append(columns, -1), 20)
+        assert valid == all(0 <= column < 20 for column in columns)
+        assert rising == all((np.diff(row) > 0).all() for row in rows)
+    for bad in np.nan, np.inf, -np.inf:
+        assert not any(matrix.all_finite(np.where(unit, bad, 1.0)) for unit in np.eye(19))
+    assert matrix.all_finite(np.full(19, 1e308))
