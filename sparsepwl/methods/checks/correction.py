@@ -112,10 +112,8 @@ class Correction:
         """The equilibrated ‖J⁻¹‖, by Varah's bound if J is diagonally dominant, or by a probe."""
         problem = self.problem
         if not problem.matrix.estimated:
-            diagonal = problem.matrix.diagonal
-            own = diagonal + np.abs(diagonal) + (0 if self._shift is None else self._shift)
-            gaps = problem.scale * (own * problem.unit - problem.couplings)
-            gap = -problem.comm.max(-gaps.min(initial=1.0, where=self.weight > 0))
+            gaps = problem.margins(self._shift).compress(self.weight > 0)
+            gap = -problem.comm.max(-gaps.min(initial=1.0))
             if gap > 1e-3:
                 return 1 / gap
         if not self.probed:  # a direction that the iteration misses leaves about 1/√n in each row

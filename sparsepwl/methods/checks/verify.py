@@ -5,6 +5,8 @@
    (Demmel et al., ACM Trans. Math. Softw. 32, 2006).
 3. That correction is no certificate that the problem has no solution (`certificate`).
 4. x has not run off along a null vector (`runaway`).
+
+Where diagonal dominance bounds the error of x within the tolerance, that bound settles 2 to 4.
 """
 
 from copy import copy
@@ -42,6 +44,8 @@ def verify(
     if run.work.stopped or point is run.examined or not point.is_near(tol):
         return Outcome(point)
     run.examined = point
+    if point.residual <= tol and (bound := _error_bound(run.problem, point, tol)) <= tol:
+        return _solved(point, bound)
     linear, segments = Regularized(run.linear, run.problem), _segments(run.problem, point, segments)
     try:
         if confirmed and point.residual <= tol:
@@ -63,6 +67,26 @@ def verify_start(run: Run) -> Outcome:
     if not outcome.final and run.best.residual <= run.options.tol:
         run.best = evaluate(run.problem, run.problem.origin())
     return outcome
+
+
+def _error_bound(problem: Problem, point: Point, tol: float) -> float:
+    """The most that the relative error of x can be, or infinity if nothing simple tells.
+
+    If A is strictly diagonally dominant there is one solution for any monotone φ. No equilibrated
+    unknown is farther from it than the largest error of a row over the least margin of dominance
+    (Varah, Linear Algebra Appl. 11, 1975).
+    """
+    if not problem.matrix.is_stored or problem.saddle or problem.solvable:
+        return np.inf
+    if not (margin := problem.margins(problem.shift).min(initial=1.0)) > ROUNDING / tol:
+        return np.inf
+    largest, terms = problem.comm.largest, problem.scale * point.terms
+    errors = problem.scale * problem.graph.distance(point.x, point.gradient)[0]
+    distance, size = largest(errors + ROUNDING * terms) / margin, largest(np.abs(point.x))
+    # As for a correction, it must also be negligible in each row that has a q.
+    if not size or ((tol**0.5 * terms < distance) & (problem.q != 0)).any():
+        return np.inf
+    return distance * largest(problem.unit) / size
 
 
 def _refine(run: Run, linear: Regularized, point: Point, segments: Segments) -> Outcome:

@@ -128,3 +128,18 @@ def test_least_squares_with_blocks_of_unequal_size(power, form):
     result = pwl.nnls(form(sparse.block_diag(A).toarray() * 1.0), (A @ x[:, :, None]).ravel())
     assert result.success
     assert max(map(relative_error, result.x.reshape(2, 12), x)) < 1e-10
+
+
+@pytest.mark.parametrize("margin", [1.0, 1e-5])
+def test_only_ample_dominance_spares_the_correction(margin):
+    """The start is off along the one direction that the rows hardly see."""
+    n, scaling = 200, sparse.diags_array(2.0 ** np.random.default_rng(0).integers(-3, 4, 200))
+    Q = scaling @ (no_flux(n) + margin * sparse.eye_array(n)) @ scaling
+    right = 1 / scaling.diagonal()
+    result = pwl.solve_qp(Q, -Q @ right, x0=right * (1 + 1e-13 / margin))
+    assert result.success
+    assert (result.stats.factorizations == 0) == (margin == 1)
+    if margin == 1:
+        assert relative_error(result.x, right) <= result.error_estimate <= 1e-12
+    else:
+        assert relative_error(result.x, right) < 1e-10
