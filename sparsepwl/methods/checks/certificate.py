@@ -142,6 +142,10 @@ def _proves(problem: Problem, y: Vector, image: Vector, allowed: Vector) -> bool
     value = comm.sum(worst.sum())
     if not value < -_NEGATIVE * comm.sum(np.abs(worst).sum()):
         return False
+    # What surrounds a row is a mean of equilibrated terms, so the largest of them often decides.
+    most = 2 * comm.largest(problem.scale * np.abs(problem.q)) / problem.scale
+    if not problem.matrix.estimated and value < -RESIDUE * comm.dot(most, np.abs(y)):
+        return True
     around = surrounding(problem, np.abs(problem.q))
     if problem.saddle:  # whole chains of constraints may have nothing but residues
         sizes = (problem.scale * np.abs(problem.q))[_part_of(problem, y) & (problem.q != 0)]
