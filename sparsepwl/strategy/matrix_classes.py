@@ -71,7 +71,7 @@ def is_degenerate(facts: Structure) -> bool:
     """Whether it is a large mesh with null vectors everywhere."""
     large = facts.sparse and facts.n >= tuning.MULTILEVEL_FROM and facts.nnz < 2**31
     short = large and facts.nnz <= tuning.SHORT_ROW * facts.n and not facts.laplacian_like
-    return short and facts.softness >= tuning.SINGULAR
+    return short and not facts.nearly_dominant and facts.softness >= tuning.SINGULAR
 
 
 def lacks_diagonal(facts: Structure) -> bool:

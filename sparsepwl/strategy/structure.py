@@ -154,10 +154,10 @@ class Structure:
     @cached_property
     def _response(self) -> Vector:
         """`softness`, and the share of a row's couplings whose unknowns do not follow its own."""
-        found = []
+        array, found = self.matrix.array, []
         for rims in self._balls:
             patch = np.concatenate(rims)[:_PATCH]
-            block = self.matrix.array[patch][:, patch].toarray()
+            block = _block(array, patch)
             own, couplings = np.abs(block.diagonal()), np.abs(block[0, 1:])
             factor = lapack.dgetrf(block + np.diag(1e-10 * own))[:2]
             near = lapack.dgetrs(*factor, own * (patch == patch[0]))[0]
@@ -230,6 +230,16 @@ def is_positive(matrix: StoredMatrix, linear: Backend, shift: float) -> bool | N
     except LinearFailure as failure:
         return False if isinstance(failure, Breakdown) else None
     return matrix.symmetric or bool((x > 0).all())
+
+
+def _block(array: csr_array, rows: Indices) -> Vector:
+    """The dense principal block. The entries outside it go to a column that is cut off."""
+    size, entries = len(rows), _entries(array, rows)[0]
+    place, block = np.full(array.shape[0], size, np.int16), np.zeros((size, size + 1))
+    place[rows] = every = np.arange(size)
+    lengths = array.indptr[rows + 1] - array.indptr[rows]
+    block[every.repeat(lengths), place[array.indices[entries]]] = array.data[entries]
+    return block[:, :size]
 
 
 def _entries(array: csr_array, rows: Indices) -> tuple[Indices, Indices]:
