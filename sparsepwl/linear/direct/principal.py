@@ -21,7 +21,7 @@ _NEARLY_ALL = 0.9
 #: A matrix with at most this many entries first tries a block as it is numbered.
 _SMALL = 8000
 #: For each entry of the matrix, this many multiplications cost less than ordering it.
-_UNORDERED = 200
+_UNORDERED = 120
 #: Supernodes pay from this many multiplications for each entry of a factor that is used once.
 _SUPERNODAL = 20
 #: A factorization with fewer multiplications makes no call that would wake the BLAS's threads.
