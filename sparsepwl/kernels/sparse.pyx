@@ -161,12 +161,14 @@ def pin(
 def elimination_tree(const index[::1] starts, const index[::1] rows, const Py_ssize_t[::1] order):
     """`linear/direct/counts.py` describes the method. Node n is a root above every tree."""
     cdef Py_ssize_t k, entry, node, above, row, column, n = order.shape[0]
-    require(starts.shape[0] == n + 1 and starts[n] <= rows.shape[0])
-    cdef Py_ssize_t[::1] position, parent, link, size, end, postorder, previous, group
-    position, parent, link, size, end, postorder, previous, group = np.full((8, n + 1), n, np.intp)
+    cdef Py_ssize_t total = starts.shape[0] - 1
+    require(n <= total and starts[total] <= rows.shape[0])
+    cdef Py_ssize_t[::1] parent, link, size, end, postorder, previous, group
+    parent, link, size, end, postorder, previous, group = np.full((7, n + 1), n, np.intp)
+    cdef Py_ssize_t[::1] position = np.full(total, n, np.intp)
     cdef Py_ssize_t[::1] counts = (result := np.zeros(n + 1, np.intp))
     for k in range(n):
-        require(0 <= order[k] < n and position[order[k]] == n)
+        require(0 <= order[k] < total and position[order[k]] == n)
         position[order[k]], size[k], previous[k], group[k] = k, 1, -1, k
     with nogil:
         for k in range(n):
@@ -190,7 +192,7 @@ def elimination_tree(const index[::1] starts, const index[::1] rows, const Py_ss
             column = postorder[k]
             for entry in range(starts[order[column]], starts[order[column] + 1]):
                 row = position[rows[entry]]
-                if row >= column:
+                if column <= row < n:
                     counts[column] += 1
                     node = previous[row]
                     if node >= 0:

@@ -17,7 +17,7 @@ from ..core.residual import evaluate
 from ..core.shapes import Box
 from ..core.types import Vector
 from ..linear.chain import FallbackChain
-from ..linear.direct.dense import Dense, cholesky
+from ..linear.direct.dense import Dense
 from ..linear.direct.trailing import Trailing
 from ..linear.protocol import Backend, Breakdown, TooLarge
 from ..linear.threads import blas_threads
@@ -95,7 +95,8 @@ def _by_working_sets(run: Run, problem: Problem, L: Vector, stall_limit: int) ->
         found = _solve_dense(run, dual, Dense(matrix, run.work, True), start, stall_limit)
         if not found.final:
             break
-        held, limits, forces, V = (a[found.point.x > 0] for a in (held, limits, found.point.x, V))
+        stay = found.point.x > 0
+        held, limits, forces, V = held[stay], limits[stay], found.point.x[stay], V[stay]
     return nearest
 
 

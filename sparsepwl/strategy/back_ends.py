@@ -80,6 +80,10 @@ def make(facts: Structure, choice: Choice, definite: bool, wanted: str = "auto")
         return Dense(matrix, work, definite)
     if name == "reordering":
         return Reordering(matrix, work, definite)
+    if wanted == "cholmod":
+        from ..linear.direct.cholmod import Cholmod
+
+        return Cholmod(matrix, work, definite)
     direct = facts.factorizer(definite)
     return direct if direct.name == name else SuperLU(matrix, work, definite)
 

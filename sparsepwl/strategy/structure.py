@@ -28,7 +28,7 @@ _SAMPLE, _PATCH = 500, 300
 def sparse_cholesky() -> type[Direct]:
     """CHOLMOD's back end, or SuperLU's where scikit-sparse cannot be imported."""
     try:
-        return import_module("..linear.direct.cholmod", __package__).Cholmod
+        return import_module("..linear.direct.principal", __package__).Principal
     except ImportError:
         return SuperLU
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.linalg import lapack
 
 import sparsepwl as pwl
 from tests.meshes import strip, violation
@@ -43,3 +44,21 @@ def test_negative_curvature_in_either_part(where):
     with pytest.warns(pwl.ConvergenceWarning):
         result = pwl.solve_qp(Q - sparse.diags_array(dent), 1e-4 * BOTTOM, lb=FLOOR)
     assert result.status == "not_convex"
+
+
+@pytest.mark.parametrize("load", [1e-8, 1e-7, -1e-7])
+def test_the_few_bounds_that_hold_a_beam_cost_two_large_dense_factors(monkeypatch, load):
+    sizes, dpotrf = [], lapack.dpotrf
+
+    def spy(H, **keywords):
+        sizes.append(len(H))
+        return dpotrf(H, **keywords)
+
+    monkeypatch.setattr(lapack, "dpotrf", spy)
+    matrix, _, bottom = strip(400, 16)
+    ub = np.where(bottom, 0.01 + 0.002 * np.sin(np.arange(len(bottom)) / 300), np.inf)
+    result = pwl.solve_qp(matrix, load * bottom, lb=-ub, ub=ub)
+    assert (result.status, result.stats.method) == ("solved", "condensation")
+    assert violation(matrix, load * bottom, result.x, -ub, ub) < 1e-13
+    assert 0 < np.count_nonzero(result.active_mask) < 100
+    assert np.count_nonzero(np.array(sizes) > bottom.sum() / 2) == 2

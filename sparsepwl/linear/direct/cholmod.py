@@ -16,10 +16,8 @@ from ..pattern import is_thin
 from ..protocol import Breakdown, Work, same
 from ..threads import blas_threads, serial_openmp
 from .factorizing import NOT_DEFINITE, Direct, Solve
-from .fill import Cost, Fill, predict_fill, require_memory
+from .fill import Cost, Fill, predict_fill
 from .ordered import Ordered
-from .supernodes import Supernodes
-from .trailing import Trailing
 
 #: Beyond this size a factor may outgrow 32-bit indices although its matrix does not.
 _WIDE_FROM = 45_000
@@ -29,8 +27,8 @@ _THIN = 50
 _THREADED = 5e10
 #: With this few entries, supernodes are too small to repay calling the BLAS.
 _SMALL = 8000
-#: Ordering some unknowns last may make a factorization this many times as slow.
-_DEARER = 5
+#: With a larger share of free unknowns, the analysis of the whole matrix serves.
+NEARLY_ALL = 0.9
 #: How either version reports a failed allocation, or a size beyond its integers.
 _NO_ROOM = "CholmodOutOfMemoryError", "CholmodTooLargeError", "CholmodOverflowError"
 
@@ -114,7 +112,6 @@ class Cholmod(Direct):
     def __init__(self, matrix: StoredMatrix, work: Work, definite: bool) -> None:
         super().__init__(matrix, work, definite)
         self._block: tuple[Mask, _Factor] | None = None
-        self._trailing: Trailing | None = None
 
     @cached_property
     def _csc(self) -> sparse.csc_array:
@@ -123,7 +120,6 @@ class Cholmod(Direct):
 
     @cached_property
     def _whole(self) -> _Factor:
-        self.work.analyses += 1
         return _Factor(self._csc, reorder=not is_thin(self.matrix))
 
     @cached_property
@@ -132,6 +128,7 @@ class Cholmod(Direct):
 
     @cached_property
     def _fill(self) -> Fill:
+        self.work.analyses += 1  # every factorization is priced first
         return predict_fill(self.matrix.pattern, lambda: self._whole.order, self.price)
 
     @staticmethod
@@ -144,33 +141,8 @@ class Cholmod(Direct):
 
     def update(self, matrix: StoredMatrix) -> None:
         super().update(matrix)
-        self._trailing = None
         if "_ordered" in vars(self):
             self._ordered.load(matrix.csr.data)
-
-    def order_last(self, last: Mask, free: Mask) -> Trailing | None:
-        """Factor the free block once for all pins and shifts of `last`, unless that is too dear."""
-        kept = self._trailing
-        alike = kept and np.array_equal(np.sort(kept.last), np.flatnonzero(last))
-        if kept and alike and kept.serves(None, free):
-            return kept
-        order, size = self._whole.order, int(last.sum())
-        order = order[np.argsort(last[order], kind="stable")]
-        factor = Supernodes(self.matrix.csr, order, self.work, size)
-        if (cost := self.price(factor.fill)).seconds > _DEARER * self.cost().seconds:
-            return None
-        require_memory(cost, self.name)
-        self._system = self._factor = self._trailing = None
-        self.work.factorizations += 1
-        self._compute(factor, None, free)
-        self._trailing = Trailing(factor, free, order[-size:], self.work)
-        return self._trailing
-
-    def _compute(self, factor: Supernodes, shift: Vector | None, free: Mask | None) -> Solve:
-        shift, free = (None if each is None else each.ravel() for each in (shift, free))
-        if factor.compute(self.matrix.csr.data, np.ones(self.matrix.n), shift, free):
-            raise Breakdown(NOT_DEFINITE)
-        return factor.solve
 
     def _factorize_whole(self, shift: Vector | None, free: Mask | None, threads: int) -> Solve:
         csr, values, self._block = self.matrix.csr, self._csc.data, None
@@ -182,14 +154,10 @@ class Cholmod(Direct):
         return solve if free is None else lambda rhs: solve(rhs * free)
 
     def _factorize(self, shift: Vector | None, free: Mask | None) -> tuple[Solve, Indices | None]:
-        moving = np.ones(self.matrix.n, dtype=bool) if free is None else free
-        if self._trailing and self._trailing.serves(shift, moving):
-            self.work.factorizations -= 1  # the dense one counts itself
-            return self._trailing.factorize(shift, moving), None
         threads = self.work.threads if self._fill.flops > _THREADED else 1
         entries = self.matrix.csr.nnz
         cheap = entries <= _SMALL or self._fill.flops < _THIN * (entries + 30_000)
-        if free is None or cheap or free.mean() > 0.9:
+        if free is None or cheap or free.mean() > NEARLY_ALL:
             return self._factorize_whole(shift, free, threads), None
         block, unknowns = self._ordered.block(shift, free)
         if not (self._block and same(free, self._block[0])):

@@ -13,6 +13,6 @@ from ...kernels import sparse
 
 
 def elimination_tree(indptr: Indices, indices: Indices, order: Indices) -> tuple[Indices, Indices]:
-    """The parents and counts of a symmetric pattern with a full diagonal, eliminated in `order`."""
+    """The parents and counts of the rows in `order`. The pattern is symmetric, with a diagonal."""
     starts, rows = np.ascontiguousarray(indptr, indices.dtype), np.ascontiguousarray(indices)
     return sparse.elimination_tree(starts, rows, np.ascontiguousarray(order, np.intp))

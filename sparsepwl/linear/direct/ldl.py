@@ -20,10 +20,8 @@ from .counts import elimination_tree
 from .factorizing import NOT_DEFINITE, Direct, Solve
 from .fill import Cost, Fill, fits, predict_fill, rough_fill
 from .superlu import fill_reducing_order
-from .supernodes import Supernodes
+from .supernodes import Supernodes, factor_of, pattern_of
 
-#: Supernodes pay from this many multiplications for each entry of the factor.
-_SUPERNODAL = 40
 #: From this size the order is CHOLMOD's, because QDLDL gives its own only with a factor.
 _ORDERED_APART = 2000
 #: Minimum degree is slow if the typical entry lies in a row of this length. Then the rows are taken
@@ -62,10 +60,9 @@ class QuasiDefinite(Direct):
     def _numbers(self) -> Factor | Supernodes:
         csr = self.matrix.csr
         self.work.analyses += not self.doubled
-        analysis = Analysis(csr.indptr, csr.indices, (order := _order(csr)).astype(np.int32))
-        if analysis.flops > _SUPERNODAL * analysis.entries + 1e5 and not self.doubled:
-            return Supernodes(csr, order, self.work)
-        return Factor(analysis, self.doubled)
+        if self.doubled:
+            return Factor(Analysis(*pattern_of(csr), _order(csr).astype(np.int32)), True)
+        return factor_of(csr, _order(csr), self.work)
 
     def _factorize(self, shift: Vector | None, free: Mask | None) -> tuple[Solve, Indices | None]:
         self.negative = self._numbers.compute(self.matrix.csr.data, self.matrix.signs, shift, free)

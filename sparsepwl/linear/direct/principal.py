@@ -1,70 +1,97 @@
-"""Cholesky factors of principal blocks by our own LDLᵀ, which reads them from the whole matrix.
+"""Factors of principal blocks in CHOLMOD's order, by our own LDLᵀ where that is the faster.
 
-A principal block, taken in the order of the whole matrix, fills in no more than the whole does.
-Analysing it costs a fraction of factoring it, so each free set gets an analysis of its own.
+It reads a block from the whole matrix, shares small supernodes among threads, and can stop early.
+A block in the order of the whole matrix fills in no more than the whole does. Analysing it costs a
+fraction of factoring it, so each free set gets an analysis of its own.
 """
 
-from collections.abc import Callable
 from contextlib import nullcontext
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
+from ...core.matrix import StoredMatrix
 from ...core.types import Indices, Mask, Vector
-from ...kernels.ldl import Analysis, Factor, Supernodal
+from ...kernels.ldl import Analysis, Factor
 from ..protocol import Breakdown, same
 from ..threads import blas_threads
+from .cholmod import NEARLY_ALL, Cholmod
 from .factorizing import NOT_DEFINITE, Solve
+from .fill import require_memory
+from .supernodes import Supernodes, factor_of, pattern_of
+from .trailing import Trailing
 
-#: With a larger share of free unknowns, the analysis of the whole matrix serves.
-_NEARLY_ALL = 0.9
+#: With more multiplications, CHOLMOD's own factorization is as fast.
+_OWN = 2e10
 #: A matrix with at most this many entries first tries a block as it is numbered.
 _SMALL = 8000
 #: For each entry of the matrix, this many multiplications cost less than ordering it.
 _UNORDERED = 120
-#: Supernodes pay from this many multiplications for each entry of a factor that is used once.
-_SUPERNODAL = 20
-#: A factorization with fewer multiplications makes no call that would wake the BLAS's threads.
-_WAKING = 1e6
+#: Ordering some unknowns last may make a factorization this many times as slow.
+_DEARER = 5
 
 
-class Principal:
-    """Keeps the last analysis. The pattern must be symmetric, and fit 32-bit indices."""
+class Principal(Cholmod):
+    #: The last block that was analysed, and its factor.
+    _last: tuple[Mask | None, Factor | Supernodes] | None = None
+    _trailing: Trailing | None = None
 
-    def __init__(self, pattern: sparse.csr_array) -> None:
-        self._pattern = [np.asarray(each, np.int32) for each in (pattern.indptr, pattern.indices)]
-        self._signs = np.ones(pattern.shape[0])
-        self._last: tuple[Mask | None, Factor | Supernodal, float] | None = None
+    def update(self, matrix: StoredMatrix) -> None:
+        super().update(matrix)
+        self._trailing = None
 
-    def factorize(
-        self, values: Vector, shift: Vector | None, free: Mask | None, order: Callable[[], Indices]
-    ) -> Solve:
-        """`order` gives the fill-reducing order of the whole matrix, and may not be needed."""
-        few = free is not None and np.count_nonzero(free) <= _NEARLY_ALL * len(free)
-        block = free if few else None
+    def order_last(self, last: Mask, free: Mask) -> Trailing | None:
+        """Factor the free block once for all pins and shifts of `last`, unless that is too dear."""
+        kept = self._trailing
+        alike = kept and np.array_equal(np.sort(kept.last), np.flatnonzero(last))
+        if kept and alike and kept.serves(None, free):
+            return kept
+        order, size = self._order[free[self._order]], int(last.sum())
+        order = order[np.argsort(last[order], kind="stable")]
+        factor = Supernodes(self.matrix.csr, order, self.work, size)
+        if (cost := self.price(factor.fill)).seconds > _DEARER * self.cost().seconds:
+            return None
+        require_memory(cost, self.name)
+        self._system = self._factor = self._trailing = self._last = None
+        self.work.factorizations += 1
+        self._compute(factor, None, None)
+        self._trailing = Trailing(factor, free, order[-size:], self.work)
+        return self._trailing
+
+    def _factorize(self, shift: Vector | None, free: Mask | None) -> tuple[Solve, Indices | None]:
+        moving = np.ones(self.matrix.n, dtype=bool) if free is None else free
+        if self._trailing and self._trailing.serves(shift, moving):
+            self.work.factorizations -= 1  # the dense one counts itself
+            return self._trailing.factorize(shift, moving), None
+        if self._fill.flops > _OWN or self.matrix.csr.nnz >= 2**31:
+            return super()._factorize(shift, free)
+        block = moving if np.count_nonzero(moving) <= NEARLY_ALL * len(moving) else None
         if not (self._last and same(block, self._last[0])):
             self._last = None  # frees its memory
-            analysis = self._analyse(block, order)
-            wide = analysis.flops > _SUPERNODAL * analysis.entries
-            factor = Supernodal(analysis) if wide else Factor(analysis, False)
-            self._last = block, factor, analysis.flops
-        _, factor, flops = self._last
-        shift = None if shift is None else shift.ravel()
-        pins = None if free is None or few else free.ravel()
-        with blas_threads(1) if flops > _WAKING else nullcontext():
-            if factor.compute(values, self._signs, shift, pins):
+            self._last = block, self._analyse(moving | (block is None))
+        return self._compute(self._last[1], shift, free if block is None else None), None
+
+    @cached_property
+    def _order(self) -> Indices:
+        return self._whole.order
+
+    def _analyse(self, block: Mask) -> Factor | Supernodes:
+        csr = self.matrix.csr
+        if csr.nnz <= _SMALL:
+            numbered = np.flatnonzero(block).astype(np.int32)
+            analysis = Analysis(*pattern_of(csr), numbered, _UNORDERED * csr.nnz)
+            if analysis.flops < np.inf:
+                return Factor(analysis, False)
+        return factor_of(csr, self._order[block[self._order]], self.work)
+
+    def _compute(
+        self, factor: Factor | Supernodes, shift: Vector | None, free: Mask | None
+    ) -> Solve:
+        shift, free = (
+            None if shift is None else shift.ravel(),
+            None if free is None else free.ravel(),
+        )
+        with blas_threads(1) if isinstance(factor, Supernodes) else nullcontext():
+            if factor.compute(self.matrix.csr.data, np.ones(self.matrix.n), shift, free):
                 raise Breakdown(NOT_DEFINITE)
         return factor.solve
-
-    def _analyse(self, block: Mask | None, order: Callable[[], Indices]) -> Analysis:
-        starts, columns = self._pattern
-
-        def within(unknowns: Indices, most: float = np.inf) -> Analysis:
-            kept = unknowns if block is None else unknowns[block[unknowns]]
-            return Analysis(starts, columns, kept.astype(np.int32), most)
-
-        if len(columns) <= _SMALL:
-            analysis = within(np.arange(len(self._signs)), _UNORDERED * len(columns))
-            if analysis.flops < np.inf:
-                return analysis
-        return within(order())

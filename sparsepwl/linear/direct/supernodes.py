@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.types import Indices, Mask, Vector
+from ...kernels.ldl import Analysis, Factor
 from ...kernels.supernodal import Supernodal
 from ..pool import Span, ThreadPool
 from ..protocol import Work
@@ -22,17 +23,32 @@ from .fill import Fill
 _SUBTREE = 1 / 12
 #: Fewer multiplications than this do not repay waking a thread.
 _GRAIN = 2e7
+#: Supernodes pay from this many multiplications for each entry of the factor, and this many more.
+_WIDE, _SET_UP = 30, 3e5
+
+
+def factor_of(csr: sparse.csr_array, order: Indices, work: Work) -> "Factor | Supernodes":
+    """The faster way to factor the unknowns of this order."""
+    most = _WIDE**2 * len(order) + 2 * _SET_UP  # more would make it wide
+    analysis = Analysis(*pattern_of(csr), order.astype(np.int32), most)
+    if analysis.flops > _WIDE * analysis.entries + _SET_UP:
+        return Supernodes(csr, order, work)
+    return Factor(analysis, False)
+
+
+def pattern_of(csr: sparse.csr_array) -> tuple[Indices, Indices]:
+    return np.asarray(csr.indptr, np.int32), np.asarray(csr.indices, np.int32)
 
 
 class Supernodes:
     """The factor of diag(signs) (A + diag(shift)), which must be symmetric, on the free unknowns.
 
-    The last `kept` unknowns of the order are not eliminated.
+    The unknowns that the order leaves out are fixed, and its last `kept` are not eliminated.
     """
 
     def __init__(self, csr: sparse.csr_array, order: Indices, work: Work, kept: int = 0) -> None:
         """The matrix stores its whole diagonal, and fits 32-bit indices."""
-        self._pattern = np.asarray(csr.indptr, np.int32), np.asarray(csr.indices, np.int32)
+        self._pattern = pattern_of(csr)
         order = np.ascontiguousarray(order, np.intp)
         self._tree = order, *elimination_tree(csr.indptr, csr.indices, order)
         self.fill = Fill.of(self._tree[2])
@@ -76,6 +92,11 @@ class Supernodes:
     def _kernel(self) -> Supernodal:
         kernel = Supernodal(*self._pattern, self._tree, self._kept)
         flops, kept = np.asarray(kernel.flops), np.asarray(kernel.kept) > 0
+        self._top = len(flops), len(flops)
+        if flops.sum() <= _GRAIN and not self._kept:
+            self._waves, turns = [[(0, len(flops))]], np.arange(len(flops), dtype=np.int32)
+            kernel.schedule(turns, 0 * turns, self._waves[0])
+            return kernel
         small = max(_SUBTREE * flops.sum(), _GRAIN)
         top = np.asarray(kernel.subtree_flops) > small
         waves, eliminated = np.zeros(len(flops), np.int32), top & ~kept

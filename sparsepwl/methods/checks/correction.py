@@ -23,6 +23,8 @@ _NEGLIGIBLE = 100.0
 _ROUNDING = 4.0
 #: An iterative solve reduces its residual at least by this factor.
 _FORCING = 0.3
+#: From this norm of its inverse, an equilibrated J may be singular. Its probe is this accurate.
+_SINGULAR, _THOROUGH = 1e12, 1e-6
 
 
 class Correction:
@@ -111,15 +113,29 @@ class Correction:
     def inverse_norm(self) -> float:
         """The equilibrated ‖J⁻¹‖, by Varah's bound if J is diagonally dominant, or by a probe."""
         problem = self.problem
-        if not problem.matrix.estimated:
-            gaps = problem.margins(self._shift).compress(self.weight > 0)
-            gap = -problem.comm.max(-gaps.min(initial=1.0))
-            if gap > 1e-3:
-                return 1 / gap
+        if self._margin:
+            return 1 / self._margin
         if not self.probed:  # a direction that the iteration misses leaves about 1/√n in each row
             accuracy = min(0.02 / np.sqrt(problem.comm.sum(problem.matrix.n)), 1e-3)
             self.probed = magnification(problem, self._solve, accuracy)
         return self.probed
+
+    def may_be_singular(self) -> bool:
+        """Whether J is singular, by a probe so accurate that chance hides no null vector."""
+        if self.linear.regularized or self._margin:
+            return self.linear.regularized
+        norm = self.probed
+        if norm < _SINGULAR:
+            self.probed = norm = magnification(self.problem, self._solve, _THOROUGH)
+        return norm >= _SINGULAR or not self.solves_converged
+
+    @cached_property
+    def _margin(self) -> float:
+        """The least margin by which J is diagonally dominant, or zero if that is of no use."""
+        if (problem := self.problem).matrix.estimated:
+            return 0.0
+        gaps = problem.margins(self._shift).compress(self.weight > 0)
+        return gap if (gap := -problem.comm.max(-gaps.min(initial=1.0))) > 1e-3 else 0.0
 
     @cached_property
     def local_size(self) -> Vector:

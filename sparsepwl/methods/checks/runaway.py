@@ -18,8 +18,6 @@ _HIDDEN = 2e-10
 _LARGER, _UNCERTAIN = 1e3, 0.1
 #: An unknown still moves if it changes by one of these shares. Regularization damps a drift.
 _MOVING = 1e-5, 1e-10
-#: From this norm of its inverse, an equilibrated J may be singular.
-_SINGULAR = 1e13
 #: Light rows are examined on at most this many scales.
 _SCALES = 4
 
@@ -104,9 +102,7 @@ def _has_drifted_unseen(step: Correction, point: Point) -> bool:
         visible = rows * point.terms / factor
         return problem.comm.any((visible > surrounding(problem, data, visible)).any())
 
-    if hide(loaded, 100 * _HIDDEN / EPSILON) and (
-        step.inverse_norm > _SINGULAR or step.linear.regularized or not step.solves_converged
-    ):
+    if hide(loaded, 100 * _HIDDEN / EPSILON) and step.may_be_singular():
         return True
     size = point.size
     for _ in range(_SCALES):

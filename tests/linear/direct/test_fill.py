@@ -24,7 +24,8 @@ def test_column_counts_are_those_of_the_factor(index, seed):
         filled[k:, k:] |= np.outer(filled[k:, k], filled[k:, k])
     csr = sparse.csr_array(pattern)
     assert np.array_equal(
-        counts.elimination_tree(csr.indptr, csr.indices.astype(index), order)[1], np.tril(filled).sum(0)
+        counts.elimination_tree(csr.indptr, csr.indices.astype(index), order)[1],
+        np.tril(filled).sum(0),
     )
 
 

@@ -6,8 +6,8 @@ from scipy import sparse
 
 from sparsepwl.core.matrix import SparseMatrix
 from sparsepwl.core.saddle import Saddle
-from sparsepwl.kernels.ldl import Analysis, Supernodal
 from sparsepwl.linear.direct.normal import DenseNormalEquations, NormalEquations
+from sparsepwl.linear.direct.supernodes import Supernodes
 from sparsepwl.linear.protocol import Work
 
 
@@ -32,7 +32,7 @@ def test_supernodes_in_any_order(n, m, density, diagonal):
     rng = np.random.default_rng(n)
     matrix, shift, free, rhs, right = system(rng, n, m, density, diagonal)
     csr, order = matrix.csr, rng.permutation(n + m).astype(np.int32)
-    factor = Supernodal(Analysis(csr.indptr, csr.indices, order))
+    factor = Supernodes(csr, order, Work())
     assert factor.compute(csr.data, matrix.signs, 2 * shift, None) == m
     assert factor.compute(csr.data, matrix.signs, shift, free) == free[n:].sum()
     np.testing.assert_allclose(factor.solve(rhs), right, atol=1e-9)
