@@ -92,7 +92,8 @@ class Graph(ABC):
 
     def project(self, x: Vector) -> Vector:
         """The nearest point at which φ is defined."""
-        return np.minimum(np.maximum(x, self.lower), self.upper)
+        result = np.maximum(x, self.lower)
+        return np.minimum(result, self.upper, out=result)
 
     @cached_property
     def moves(self) -> Mask:

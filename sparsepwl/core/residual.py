@@ -101,12 +101,18 @@ def _load_floor(problem: Problem, x: Vector, terms: Vector) -> Vector:
 
     It comes from the least load, so that neither a heavy row nor a heavy block can raise it.
     """
-    graph, segments = problem.graph, problem.graph.segments(x)
-    base = graph.place(segments, 0.0)
-    loaded = (problem.q != 0) | (base != 0) | (graph.balance(segments, base, 0 * x) != 0)
-    forces = problem.scale * np.where(loaded, terms, problem.matrix.abs_dot(np.abs(x) * loaded))
+    loaded = _loaded_rows(problem, x)
+    forces = problem.matrix.abs_dot(np.abs(x) * loaded)
+    np.copyto(forces, terms, where=loaded)
+    forces *= problem.scale
     least = -problem.comm.max(-forces.min(initial=np.inf, where=forces > 0))
     return ~loaded * (_LOAD_FLOOR * least if least < np.inf else 0.0) / problem.scale
+
+
+def _loaded_rows(problem: Problem, x: Vector) -> Mask:
+    graph, segments = problem.graph, problem.graph.segments(x)
+    base = graph.place(segments, 0.0)
+    return (problem.q != 0) | (base != 0) | (graph.balance(segments, base, np.zeros(len(x))) != 0)
 
 
 def _constraint_floor(problem: Problem, x: Vector) -> Vector:
@@ -141,17 +147,22 @@ def surrounding(problem: Problem, terms: Vector, needed: Vector | float = np.inf
     matrix, scale, unit = problem.matrix, problem.scale, problem.unit
     result, transpose = np.zeros(len(terms)), not matrix.symmetric
     constraint = problem.shifted(matrix.diagonal) == 0
-    from_all = np.where(constraint, _TO_CONSTRAINTS, 1.0)
-    for sources, share in (constraint, 1.0 * constraint), (True, from_all):
+    from_all = np.where(constraint, _TO_CONSTRAINTS, 1.0) if constraint.any() else 1.0
+    for sources, share in (constraint, constraint), (True, from_all):
         sizes, sums = scale * terms, None
         # An operator's sums are only lower bounds, and would magnify the terms with each sweep.
         for _ in range(1 if matrix.estimated else _SWEEPS):
             if not problem.comm.any(((share > 0) & (result < needed)).any()):
                 break
             sums = matrix.abs_dot(scale * sources, transpose) + TINY if sums is None else sums
-            around = matrix.abs_dot(scale * sources * sizes, transpose) / sums
-            sizes = np.fmax(sizes, matrix.abs_dot(unit * around) / (problem.couplings + TINY))
-            result = np.maximum(result, share * sizes / scale)
+            # This is the peak of a large run's memory, so the vectors are reused.
+            around = matrix.abs_dot(scale * sources * sizes, transpose)
+            around /= sums
+            around = matrix.abs_dot(np.multiply(unit, around, out=around))
+            around /= problem.couplings + TINY
+            np.fmax(sizes, around, out=sizes)
+            del around
+            np.maximum(result, share * sizes / scale, out=result)
     return result
 
 

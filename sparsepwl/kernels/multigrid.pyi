@@ -16,7 +16,7 @@ def truncate(
     floor: Vector,
     old_shift: Vector,
     inverse: Vector,
-    keep: Vector,
+    keep: np.ndarray,
     changed: Mask,
 ) -> None: ...
 def invert(
@@ -26,7 +26,7 @@ def invert(
     wanted: Mask,
     floor: Vector,
     inverse: Vector,
-    keep: Vector,
+    keep: np.ndarray,
 ) -> None: ...
 def sweep(
     start: int,
@@ -36,23 +36,29 @@ def sweep(
     inverse: Vector,
     b: Vector,
     x: Vector,
+    interleaved: bool,
     back: bool,
 ) -> None: ...
-def kept_residual(
+def first_sweep(
     start: int,
     stop: int,
     matrix: Compressed,
     shift: Vector,
-    keep: Vector,
-    b: Vector,
+    inverse: Vector,
+    residual: Vector,
     x: Vector,
-    out: Vector,
+    back: bool,
 ) -> None: ...
 def restrict_to(
-    start: int, stop: int, restriction: Compressed, fine: Vector, coarse: Vector
+    start: int,
+    stop: int,
+    restriction: Compressed,
+    keep: np.ndarray | None,
+    fine: Vector,
+    coarse: Vector,
 ) -> None: ...
 def add_interpolated(
-    start: int, stop: int, interpolation: Compressed, keep: Vector, coarse: Vector, x: Vector
+    start: int, stop: int, interpolation: Compressed, keep: np.ndarray, coarse: Vector, x: Vector
 ) -> None: ...
 def product(
     start: int,
@@ -102,9 +108,16 @@ def smoothed(
 ) -> _Part: ...
 
 class Accumulators:
-    def __init__(self, n: int) -> None: ...
+    def __init__(self, fine: int, coarse: int) -> None: ...
     def new_rows(
-        self, start: int, stop: int, a: Compressed, p: Compressed, r: Compressed, room: int
+        self,
+        start: int,
+        stop: int,
+        a: Compressed,
+        p: Compressed,
+        r: Compressed,
+        all_columns: Indices,
+        all_values: Vector,
     ) -> _Part: ...
     def rewrite_rows(
         self,
@@ -113,7 +126,7 @@ class Accumulators:
         a: Compressed,
         p: Compressed,
         r: Compressed,
-        keep: Vector,
+        keep: np.ndarray,
         shift: Vector,
         wanted: Mask,
         out: Compressed,

@@ -1,7 +1,8 @@
 """The loops that build the levels of `linear/multigrid`, and those of its V-cycle.
 
 `inverse` is the reciprocal of the shifted diagonal, and 0 on a fixed row, which is skipped.
-`keep` is the share of the shifted diagonal that is not the shift. An empty `shift` is no shift.
+`keep` is the share of the shifted diagonal that is not the shift. It scales the row of P, and has
+P's precision. An empty `shift` is no shift.
 A coupling is strong if it is at most its row's `threshold`. `number` gives each point's number on
 the next level, and is negative for a point that has none.
 A loop that makes rows returns their lengths, columns and values.
@@ -13,7 +14,7 @@ from libc.math cimport INFINITY, sqrt
 
 from .checks cimport require
 from .sparse cimport (
-    Compressed, Csr, data, require_span, row_product, row_transfer, square, transfer
+    Compressed, Csr, data, require_span, row_product, row_transfer, square, transfer, visited
 )
 
 cdef object empty = np.empty, zeros = np.zeros, int32 = np.int32, float32 = np.float32
@@ -62,22 +63,25 @@ def truncate(
     const double[::1] floor,
     const double[::1] old_shift,
     double[::1] inverse,
-    double[::1] keep,
+    float[::1] keep,
     unsigned char[::1] changed,
 ):
-    """Set the top level's `inverse` and `keep`. An empty `free` stands for all rows."""
+    """Set the top level's `inverse` and `keep`. Empty arrays stand for all rows, and no floor."""
     cdef Py_ssize_t i, n = diagonal.shape[0]
     cdef const double* new = _optional(shift, n)
     cdef const double* old = _optional(old_shift, n)
-    cdef double added, kept
+    cdef const double* least = _optional(floor, n)
+    cdef double added, total
+    cdef float kept
     require_span(start, stop, n)
-    require(floor.shape[0] == inverse.shape[0] == keep.shape[0] == changed.shape[0] == n)
+    require(inverse.shape[0] == keep.shape[0] == changed.shape[0] == n)
     require(free.shape[0] in (0, n))
     with nogil:
         for i in range(start, stop):
             added, kept, inverse[i] = new[i] if new else 0.0, 0, 0
-            if (free.shape[0] == 0 or free[i]) and diagonal[i] + added > floor[i]:
-                inverse[i], kept = 1 / (diagonal[i] + added), diagonal[i] / (diagonal[i] + added)
+            total = diagonal[i] + added
+            if (free.shape[0] == 0 or free[i]) and total > (least[i] if least else 0.0):
+                inverse[i], kept = 1 / total, <float>(diagonal[i] / total)
             changed[i] = kept != keep[i] or added != (old[i] if old else 0.0)
             keep[i] = kept
 
@@ -89,7 +93,7 @@ def invert(
     const unsigned char[::1] wanted,
     const double[::1] floor,
     double[::1] inverse,
-    double[::1] keep,
+    float[::1] keep,
 ):
     """The same for the recomputed rows of a coarser level, where a row is kept whole or not."""
     cdef Csr a = square(matrix, start, stop)
@@ -112,6 +116,7 @@ def sweep(
     const double[::1] inverse,
     const double[::1] b,
     double[::1] x,
+    bint interleaved,
     bint back,
 ):
     """A Gauss–Seidel sweep."""
@@ -121,51 +126,75 @@ def sweep(
     require(inverse.shape[0] == b.shape[0] == x.shape[0] == a.n)
     with nogil:
         for step in range(stop - start):
-            i = stop - 1 - step if back else start + step
+            i = visited(start, stop, step, interleaved, back)
             if inverse[i] != 0:
                 x[i] += inverse[i] * (b[i] - _shifted_product(&a, added, i, &x[0]))
 
 
-def kept_residual(
+def first_sweep(
     Py_ssize_t start,
     Py_ssize_t stop,
     Compressed matrix,
     const double[::1] shift,
-    const double[::1] keep,
-    const double[::1] b,
-    const double[::1] x,
-    double[::1] out,
+    const double[::1] inverse,
+    double[::1] residual,
+    double[::1] x,
+    bint back,
 ):
+    """An interleaved `sweep` from x = 0, which turns b into its residual in the same pass.
+
+    It takes each row for the column, so the matrix must be symmetric.
+    """
     cdef Csr a = square(matrix, start, stop)
     cdef const double* added = _optional(shift, a.n)
-    cdef Py_ssize_t i
-    require(keep.shape[0] == b.shape[0] == x.shape[0] == out.shape[0] == a.n)
+    cdef Py_ssize_t i, k, step
+    cdef double value
+    require(inverse.shape[0] == residual.shape[0] == x.shape[0] == a.n)
     with nogil:
-        for i in range(start, stop):
-            out[i] = keep[i] * (b[i] - _shifted_product(&a, added, i, &x[0])) if keep[i] else 0.0
+        for step in range(stop - start):
+            i = visited(start, stop, step, True, back)
+            if inverse[i] == 0:
+                x[i] = 0
+                continue
+            x[i] = value = inverse[i] * residual[i]
+            for k in range(a.starts[i], a.starts[i + 1]):
+                residual[a.columns[k]] -= a.values[k] * value
+            if added:
+                residual[i] -= added[i] * value
 
 
 def restrict_to(
     Py_ssize_t start,
     Py_ssize_t stop,
     Compressed restriction,
+    const float[::1] keep,
     const double[::1] fine,
     double[::1] coarse,
 ):
+    """coarse = R (keep fine). A `keep` of None stands for ones."""
     cdef Csr r = transfer(restriction, start, stop)
     cdef const double* source = data(fine)
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i, k
+    cdef double total
+    cdef bint whole = keep is None
     require(fine.shape[0] == r.width and coarse.shape[0] == r.n)
+    require(whole or keep.shape[0] == r.width)
     with nogil:
         for i in range(start, stop):
-            coarse[i] = row_transfer(&r, i, source)
+            if whole:
+                coarse[i] = row_transfer(&r, i, source)
+                continue
+            total = 0
+            for k in range(r.starts[i], r.starts[i + 1]):
+                total += <double>r.weights[k] * keep[r.columns[k]] * source[r.columns[k]]
+            coarse[i] = total
 
 
 def add_interpolated(
     Py_ssize_t start,
     Py_ssize_t stop,
     Compressed interpolation,
-    const double[::1] keep,
+    const float[::1] keep,
     const double[::1] coarse,
     double[::1] x,
 ):
@@ -576,76 +605,97 @@ def smoothed(
 # The coarse matrix. `linear/multigrid/galerkin.py` defines it.
 
 # A sparse row in the making: each column's sum and whether it has been met, and those met.
+# The columns of one row lie close together, so they are told apart by the low bits in `mask`.
 cdef struct Sums:
     double* sums
     unsigned char* met
     int* columns
+    Py_ssize_t mask
 
 
 cdef inline Py_ssize_t _add(Sums s, Py_ssize_t size, int column, double value) noexcept nogil:
     """Returns the new number of columns met."""
-    s.sums[column] += value
+    cdef Py_ssize_t slot = column & s.mask
+    s.sums[slot] += value
     s.columns[size] = column
-    size += 1 - s.met[column]
-    s.met[column] = 1
+    size += 1 - s.met[slot]
+    s.met[slot] = 1
     return size
 
 
 cdef inline double _take(Sums s, int column) noexcept nogil:
-    cdef double value = s.sums[column]
-    s.sums[column], s.met[column] = 0, 0
+    cdef Py_ssize_t slot = column & s.mask
+    cdef double value = s.sums[slot]
+    s.sums[slot], s.met[slot] = 0, 0
     return value
 
 
 cdef class Accumulators:
-    """Work space for products on levels of up to n unknowns. Each thread needs its own."""
+    """Work space for products, which they leave clear. Each thread needs its own.
+
+    The terms of a row must lie among `fine` successive columns of A, and `coarse` of P.
+    """
 
     cdef Sums fine, coarse
     cdef Csr a, p, r
-    cdef Py_ssize_t n
-    cdef object arrays
+    cdef list arrays
 
-    def __cinit__(self, Py_ssize_t n):
-        self.arrays = zeros((2, n + 1)), zeros((2, n + 1), np.uint8), empty((2, n + 1), int32)
-        cdef double[:, ::1] sums = self.arrays[0]
-        cdef unsigned char[:, ::1] met = self.arrays[1]
-        cdef int[:, ::1] columns = self.arrays[2]
-        self.n, self.fine = n, Sums(&sums[0, 0], &met[0, 0], &columns[0, 0])
-        self.coarse = Sums(&sums[1, 0], &met[1, 0], &columns[1, 0])
+    def __cinit__(self, Py_ssize_t fine, Py_ssize_t coarse):
+        self.arrays = []
+        self.fine, self.coarse = self._sums(fine), self._sums(coarse)
+
+    cdef Sums _sums(self, Py_ssize_t window) except *:
+        cdef Py_ssize_t size = 1
+        while size < window:
+            size *= 2
+        arrays = zeros(size), zeros(size, np.uint8), empty(size + 1, int32)
+        cdef double[::1] sums = arrays[0]
+        cdef unsigned char[::1] met = arrays[1]
+        cdef int[::1] columns = arrays[2]
+        self.arrays.append(arrays)
+        return Sums(&sums[0], &met[0], &columns[0], size - 1)
 
     cdef int _load(self, Py_ssize_t start, Py_ssize_t stop, a, p, r) except -1:
         self.a, self.p, self.r = square(a, 0, 0), transfer(p, 0, 0), transfer(r, start, stop)
-        return require(self.r.n == self.p.width <= self.a.n == self.p.n == self.r.width <= self.n)
+        return require(self.r.n == self.p.width and self.a.n == self.p.n == self.r.width)
 
     cdef Py_ssize_t _row(
-        self, Py_ssize_t row, const double* keep, const double* shift
+        self, Py_ssize_t row, const float* keep, const double* shift
     ) noexcept nogil:
-        """Sum up a row in `coarse`. Its columns come in one order, whatever T and S are."""
+        """Sum up a row in `coarse`. Without `keep` the row is new: list and count its columns."""
         cdef Csr a = self.a, p = self.p, r = self.r
         cdef Sums fine = self.fine, coarse = self.coarse
         cdef Py_ssize_t i, k, m, size = 0, length = 0
         cdef double weight
         for k in range(r.starts[row], r.starts[row + 1]):
             i = r.columns[k]
-            weight = r.weights[k] * (keep[i] if keep else 1.0)
+            if keep and keep[i] == 0:
+                continue
+            weight = <double>r.weights[k] * (keep[i] if keep else 1.0)
             for m in range(a.starts[i], a.starts[i + 1]):
                 size = _add(fine, size, a.columns[m], weight * a.values[m])
-            if shift and fine.met[i]:
-                fine.sums[i] += weight * shift[i]
+            if shift and fine.met[i & fine.mask]:
+                fine.sums[i & fine.mask] += weight * shift[i]
         for k in range(size):
             i = fine.columns[k]
-            weight = _take(fine, i) * (keep[i] if keep else 1.0)
-            for m in range(p.starts[i], p.starts[i + 1]):
-                length = _add(coarse, length, p.columns[m], weight * p.weights[m])
+            weight = _take(fine, i)
+            if not keep:
+                for m in range(p.starts[i], p.starts[i + 1]):
+                    length = _add(coarse, length, p.columns[m], weight * p.weights[m])
+            elif keep[i] != 0:
+                weight *= keep[i]
+                for m in range(p.starts[i], p.starts[i + 1]):
+                    coarse.sums[p.columns[m] & coarse.mask] += weight * p.weights[m]
         return length
 
-    def new_rows(self, Py_ssize_t start, Py_ssize_t stop, a, p, r, Py_ssize_t room):
-        """Rows of Pᵀ A P, as many as `room` entries hold."""
+    def new_rows(self, Py_ssize_t start, Py_ssize_t stop, a, p, r, all_columns, all_values):
+        """Rows of Pᵀ A P, as many as the last two arrays hold."""
         self._load(start, stop, a, p, r)
-        rows = empty(stop - start, int32), empty(room, int32), empty(room)
+        rows = empty(stop - start, int32), all_columns, all_values
         cdef int[::1] lengths = rows[0], columns = rows[1]
         cdef double[::1] values = rows[2]
-        cdef Py_ssize_t k, length, row = start, count = 0
+        cdef Py_ssize_t k, length, row = start, count = 0, room = values.shape[0]
+        require(columns.shape[0] == room)
         with nogil:
             while row < stop:
                 length = self._row(row, NULL, NULL)
@@ -666,7 +716,7 @@ cdef class Accumulators:
         a,
         p,
         r,
-        const double[::1] keep,
+        const float[::1] keep,
         const double[::1] shift,
         const unsigned char[::1] wanted,
         Compressed out,
@@ -677,16 +727,11 @@ cdef class Accumulators:
         cdef const double* added = _optional(shift, self.a.n)
         cdef double[::1] values = out.values
         cdef Py_ssize_t k, row
-        cdef double kept
         require(keep.shape[0] == self.a.n and wanted.shape[0] == c.n == self.r.n)
         with nogil:
             for row in range(start, stop):
                 if wanted[row]:
-                    kept = 0
-                    for k in range(self.r.starts[row], self.r.starts[row + 1]):
-                        kept += keep[self.r.columns[k]]
-                    if kept != 0:
-                        self._row(row, &keep[0], added)
+                    self._row(row, &keep[0], added)
                     for k in range(c.starts[row], c.starts[row + 1]):
                         values[k] = _take(self.coarse, c.columns[k])
 

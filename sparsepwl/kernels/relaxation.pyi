@@ -11,6 +11,7 @@ def relax(
     curve: Curve,
     x: Vector,
     back: bool,
+    interleaved: bool = False,
 ) -> None: ...
 def overrelax(
     matrix: Compressed, diagonal: Vector, curve: Curve, omega: float, x: Vector, gradient: Vector

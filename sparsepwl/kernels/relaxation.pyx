@@ -9,7 +9,7 @@ from .phi cimport (
     segment_of, tiny,
 )
 from .sparse cimport (
-    Compressed, Csr, data, require_span, row_product, row_transfer, square, transfer
+    Compressed, Csr, data, require_span, row_product, row_transfer, square, transfer, visited
 )
 
 
@@ -27,6 +27,7 @@ def relax(
     Curve curve,
     double[::1] x,
     bint back,
+    bint interleaved=False,
 ):
     """Nonlinear Gauss–Seidel: minimize the energy along each unknown in turn."""
     cdef Csr a = square(matrix, start, stop)
@@ -35,7 +36,7 @@ def relax(
     require(diagonal.shape[0] == q.shape[0] == x.shape[0] == a.n)
     with nogil:
         for step in range(stop - start):
-            i = stop - 1 - step if back else start + step
+            i = visited(start, stop, step, interleaved, back)
             x[i] = resolve(&phi, i, diagonal[i], x[i], q[i] + row_product(&a, i, &x[0]))
 
 

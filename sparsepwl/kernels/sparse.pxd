@@ -51,6 +51,20 @@ cdef inline double row_transfer(const Csr* p, Py_ssize_t i, const double* x) noe
     return total
 
 
+cdef inline Py_ssize_t visited(
+    Py_ssize_t start, Py_ssize_t stop, Py_ssize_t step, bint interleaved, bint back
+) noexcept nogil:
+    """The row that a sweep visits at this step. Going `back` reverses the order exactly.
+
+    A row must wait for the new value of its neighbour. An `interleaved` sweep takes turns between
+    the halves of the span, so that the processor can work on two rows at once.
+    """
+    step = stop - start - 1 - step if back else step
+    if not interleaved:
+        return start + step
+    return start + (step >> 1) + (step & 1) * ((stop - start + 1) >> 1)
+
+
 cdef inline const double* data(const double[::1] vector) noexcept nogil:
     """The address of the entries, or NULL if there are none."""
     return &vector[0] if vector.shape[0] else NULL

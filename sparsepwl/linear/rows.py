@@ -26,10 +26,6 @@ class Rows(Compressed):
         np.cumsum(starts, out=starts)
         return cls(starts, np.concatenate(columns), np.concatenate(values), width)
 
-    def copy(self) -> "Rows":
-        """The same pattern, with values of its own."""
-        return Rows(self.starts, self.columns, self.values.copy(), self.width)
-
     def scipy(self) -> sparse.csr_array:
         shape = len(self.starts) - 1, self.width
         return sparse.csr_array((self.values, self.columns, self.starts), shape=shape)

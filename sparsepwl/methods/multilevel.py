@@ -8,6 +8,7 @@ matrix has no energy, so there the correction comes from GMRES and is taken whol
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -18,11 +19,14 @@ from ..core.types import Segments, Vector
 from ..kernels import relaxation
 from ..linear.chain import FallbackChain
 from ..linear.multigrid.backend import Multigrid
+from ..linear.multigrid.level import NONE
 from .checks.verify import WITHIN_REACH, verify, verify_start
 from .run import Outcome, Run, Stall, better
 
 #: The nested start goes down to the coarsest level with this many unknowns.
 _COARSEST = 200
+#: A level with this share of the next finer one's unknowns repays only one step of that start.
+_DEAR = 0.4
 #: Steps that set no record, in the error or the changed segments, before it gives up.
 _STALL_LIMIT = 5
 #: The last solve aims at this share of `tol`, in the rows that do not yet hold. From the second
@@ -45,15 +49,20 @@ def on_hierarchy(
     run: Run, chain: FallbackChain, graph: Graph, top: Callable[[Multigrid], "Level"]
 ) -> Outcome:
     """Multigrid goes first among the back ends, and stays there if it serves."""
-    linear, outcome = chain.multigrid(run.work), Outcome(run.best)
+    linear, final = chain.multigrid(run.work), False
     linear.keep_alive(graph.moves)
     try:
-        outcome = verify_start(run)
-        outcome = outcome if outcome.final else _iterate(run, linear, top)
+        outcome = _if_final(verify_start(run)) or _iterate(run, linear, top)
+        final = outcome.final
+        return outcome
     finally:
-        if not outcome.final and chain.current is linear:
+        if not final and chain.current is linear:
             chain.advance()
-    return outcome
+
+
+def _if_final(outcome: Outcome) -> Outcome | None:
+    """One that is not final is dropped at once, since its point holds three vectors."""
+    return outcome if outcome.final else None
 
 
 def _iterate(run: Run, linear: Multigrid, finest: Callable[[Multigrid], "Level"]) -> Outcome:
@@ -62,7 +71,7 @@ def _iterate(run: Run, linear: Multigrid, finest: Callable[[Multigrid], "Level"]
         return limit
     with linear.pool:
         top = finest(linear)
-        state, outcome = _first_state(run, top), Outcome(run.best)
+        state, outcome = _first_state(run, top), None
         before, changed, revisited, stall = np.inf, n, np.inf, Stall(_STALL_LIMIT, 0.6)
         try:
             while not (limit := run.limit()):
@@ -80,16 +89,25 @@ def _iterate(run: Run, linear: Multigrid, finest: Callable[[Multigrid], "Level"]
                 # On a fine mesh the residual is small long before the front has arrived.
                 near &= top.is_still(changed) or state.error <= _ARRIVED * state.size
                 if state.error <= tol * state.size and (near or stalled):
-                    point = evaluate(problem, top.unknowns(state.x))
-                    segments = problem.graph.segments(point.x) if problem.saddle else state.segments
-                    segments[:n] = state.segments
-                    outcome = verify(run, point, segments)
-                if outcome.final or stalled:
-                    return outcome
+                    state = state._replace(F=NONE)  # the check needs the most memory
+                    if outcome := _verified(run, top.unknowns(state.x), state.segments):
+                        return outcome
+                    state = top.measured(state.x)
+                if stalled:
+                    return Outcome(run.best)
             return limit
         finally:
-            if outcome.status != "solved":
+            if not outcome or outcome.status != "solved":
                 run.best = better(evaluate(problem, top.unknowns(state.x)), run.best)
+
+
+def _verified(run: Run, x: Vector, on: Segments) -> Outcome | None:
+    """The outcome, if x ends the run. `on` are the segments of all but the multipliers."""
+    problem, point = run.problem, evaluate(run.problem, x)
+    run.best = better(point, run.best)
+    if problem.saddle:
+        on = np.append(on, problem.graph.segments(x)[len(on) :])
+    return _if_final(verify(run, point, on))
 
 
 def _first_state(run: Run, top: "Level") -> "State":
@@ -134,6 +152,7 @@ class Level:
         level, levels = self.level, self.linear.hierarchy.levels
         if level is levels[-1] or np.count_nonzero(level.coarse) < _COARSEST:
             return self.settled(self.smoothed(x.copy()), 30 if self.index else 0)
+        self.linear.hierarchy.restore()
         points, coarse = np.flatnonzero(level.coarse), levels[self.index + 1]
         graph = self.graph.coarse(points, lambda weights: level.restrict(np.array(weights)))
         start, F = x[points], level.restrict(F)
@@ -145,7 +164,8 @@ class Level:
 
     def solved_below(self, below: "Level", x: Vector, start: Vector, F: Vector) -> State:
         """The solution on the next level, where `start` stands for x and has the residual F."""
-        return below.settled(below.corrected(start, F), 3)
+        steps = 1 if below.level.n > _DEAR * self.level.n else 3
+        return below.settled(below.corrected(start, F), steps)
 
     def unknowns(self, x: Vector) -> Vector:
         """Those of the run's problem."""
@@ -167,9 +187,7 @@ class Level:
         """The next iterate, and how many unknowns changed segment."""
         self.linear.select(self.index, *self.graph.jacobian(state.segments))
         trial = state.F * (self.level.inverse != 0)
-        down = np.zeros(len(trial))
-        if trial.any():
-            down = self.linear.iterate(trial, self.scale, goal, most)
+        down = self.linear.iterate(trial, self.scale, goal, most) if trial.any() else trial.copy()
         for length in 1.0, 0.5, 0.1, 0.02, 0.004, 0.0:
             self.level.map(relaxation.move, self.phi, state.x, state.segments, length, down, trial)
             following = self.smoothed(trial)
@@ -181,8 +199,13 @@ class Level:
     def smoothed(self, x: Vector) -> State:
         """Relax x in place, and measure it."""
         level, problem = self.level, (self.q, self.phi)
+        relax = partial(relaxation.relax, interleaved=self.linear.matrix.symmetric)
         for back in False, True:
-            level.sweep(relaxation.relax, level.matrix, level.diagonal, *problem, x, back=back)
+            level.sweep(relax, level.matrix, level.diagonal, *problem, x, back=back)
+        return self.measured(x)
+
+    def measured(self, x: Vector) -> State:
+        level, problem = self.level, (self.q, self.phi)
         F = np.empty(level.n)
         on: Segments = np.empty(level.n, np.int32)
         sizes = level.map(relaxation.survey, level.matrix, *problem, self.scale, x, F, on)

@@ -28,7 +28,7 @@ def test_wide_strided_and_read_only_arrays_give_the_same_product():
         lambda a: multigrid.product(0, 6, a, NONE, ONES, ONES, np.empty(5)),
         lambda a: multigrid.product(0, 5, a, ONES[:4], ONES, ONES, np.empty(5)),
         lambda a: multigrid.product(0, 5, a, NONE, ONES, ONES, np.empty(4)),
-        lambda a: multigrid.restrict_to(0, 5, a, ONES, np.empty(5)),
+        lambda a: multigrid.restrict_to(0, 5, a, None, ONES, np.empty(5)),
         lambda a: relaxation.relax(
             0, 5, a, ONES, ONES, bounds_graph(0.0, 1.0, 0.0, 4).compiled, np.ones(5), False
         ),

@@ -113,7 +113,7 @@ def test_contact_between_two_bodies(variant):
 def test_a_lumped_diagonal_is_no_coupling():
     """In a system the couplings to other kinds of unknown can leave a negative diagonal."""
     A, alive = laplacian(30), np.ones(30, dtype=bool)
-    level, followed = Level(ThreadPool(Work()), Rows.of(A), None), A - 5 * sparse.eye_array(30)
+    level, followed = Level(ThreadPool(Work()), Rows.of(A)), A - 5 * sparse.eye_array(30)
     P = aggregation(level, Rows.of(sparse.csr_array(followed)), alive, np.full(30, -0.25))[1]
     np.testing.assert_allclose(P.scipy().sum(axis=1), 1, rtol=1e-6)
 

@@ -97,7 +97,7 @@ def test_a_hierarchy_follows_nearby_values_and_refuses_distant_ones():
         assert hierarchy.update(as_matrix("A", D @ matrix @ D))
         hierarchy.select(0, None, None)
         expected = P.T @ (D @ matrix @ D) @ P
-        np.testing.assert_allclose(coarse.system.scipy().toarray(), expected.toarray(), atol=1e-12)
+        np.testing.assert_allclose(coarse.matrix.scipy().toarray(), expected.toarray(), atol=1e-12)
     assert not hierarchy.update(as_matrix("A", 2 * matrix))
     assert not hierarchy.update(as_matrix("A", laplacian(20, 45)))
 
@@ -112,9 +112,9 @@ def test_updated_coarse_rows_equal_a_fresh_galerkin_product():
     for _ in range(4):
         free, shift = free ^ (rng.random(900) < 0.01), shift + (rng.random(900) < 0.01)
         hierarchy.select(0, shift, free)
-        P = sparse.diags_array(free * 4 / (4 + shift)) @ fine.p.scipy()
+        P = sparse.diags_array(np.float32(free * 4 / (4 + shift)), dtype=float) @ fine.p.scipy()
         expected = P.T @ (matrix + sparse.diags_array(shift)) @ P
-        np.testing.assert_allclose(coarse.system.scipy().toarray(), expected.toarray(), atol=1e-12)
+        np.testing.assert_allclose(coarse.matrix.scipy().toarray(), expected.toarray(), atol=1e-12)
 
 
 def test_a_solve_loads_no_optional_library():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.blas import daxpy, ddot, dscal, dtrsv
@@ -35,10 +36,17 @@ class Krylov(Backend):
         self._shift, self._products = shift, 0
         self._multiply: Callable[[Vector], Vector] = self.matrix.dot
         self._free = np.ones(self.matrix.n, dtype=bool) if free is None else free
-        diagonal = self.matrix.diagonal if shift is None else self.matrix.diagonal + shift
-        if self.definite and ((diagonal <= 0) & self._free).any():
+        vars(self).pop("_inverse", None)
+        if self.definite and ((self._shifted_diagonal() <= 0) & self._free).any():
             raise Breakdown(NOT_DEFINITE)
-        self._inverse = self._free / np.where(diagonal != 0, diagonal, 1.0)
+
+    def _shifted_diagonal(self) -> Vector:
+        return self.matrix.diagonal if self._shift is None else self.matrix.diagonal + self._shift
+
+    @cached_property
+    def _inverse(self) -> Vector:
+        diagonal = self._shifted_diagonal()
+        return self._free / np.where(diagonal != 0, diagonal, 1.0)
 
     def solve(self, rhs: Vector, tolerance: Vector) -> Vector:
         weight = self._free / tolerance
@@ -83,11 +91,13 @@ class Krylov(Backend):
             x, r, most = daxpy(p, x, a=alpha), daxpy(Ap, r, a=-alpha), most - 1
             if most <= 0 or weighted_maximum(r, weight) <= goal:
                 return x
+            del Ap  # the preconditioner can use its memory
             z = self._precondition(r)
             previous, rho = rho, ddot(r, z)
             if not pace.keeps_up(rho):
                 raise SlowConvergence(x)
             p = daxpy(z, dscal(rho / previous, p))
+            del z
 
     def _gmres(self, r: Vector, weight: Vector, goal: float, most: float) -> Vector:
         """Saad's flexible GMRES (SIAM J. Sci. Comput. 14, 1993), on the weighted rows."""

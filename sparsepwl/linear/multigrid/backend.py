@@ -68,12 +68,11 @@ class Multigrid(Krylov):
     def _product(self, x: Vector) -> Vector:
         if self._skips:
             return super()._product(x)
-        level = self._level
+        level, image = self._level, np.empty(len(x))
         self.work.krylov_iterations += not self._index
-        level.map(product, level.system, self._added, level.inverse, x, level.rhs)
-        return level.rhs
+        level.map(product, level.matrix, self._added, level.inverse, x, image)
+        return image
 
     def _precondition(self, r: Vector) -> Vector:
-        level = self._level
-        self.hierarchy.cycle(self._index, r, level.x, level.rhs)
-        return np.where(level.inverse, level.x, self._inverse * r) if self._skips else level.x
+        z = self.hierarchy.cycle(self._index, r)
+        return np.where(self._level.inverse, z, self._inverse * r) if self._skips else z

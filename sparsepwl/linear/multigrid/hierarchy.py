@@ -2,6 +2,8 @@
 
 A fixed unknown's row of P is zeroed (Kornhuber's truncation, Numer. Math. 69, 1994), and a
 shifted one's is damped. Only the coarse rows that such a change reaches are recomputed.
+That is done in place: the levels down to the *top*, whose system is being solved, hold the plain
+Galerkin matrices, and those below it the truncated ones.
 """
 
 import numpy as np
@@ -12,7 +14,6 @@ from ...core.types import Mask, Vector
 from ...kernels import multigrid as kernels
 from ..pool import ThreadPool
 from ..rows import Rows, damped_diagonal
-from .galerkin import Galerkin
 from .level import ALL, NONE, ROUNDING, Coarsening, Level
 from .strength import STRONG, Affinity
 
@@ -35,27 +36,28 @@ class Hierarchy:
     ) -> None:
         """`mixed` says that the unknowns may be of several kinds."""
         self.pool, rows, affinity = pool, _rows(matrix), Affinity()
-        self._galerkin, self._symmetric = Galerkin(matrix.n), matrix.symmetric
+        self._symmetric = matrix.symmetric
         room = min(_MOST_ENTRIES * len(rows.values), 2**30)
         with pool:
-            self.levels = [level := Level(pool, rows, None)]
+            self.levels = [level := Level(pool, rows)]
             # Smooth functions are smooth only in the mesh's own unknowns, so those are coarsened.
             changed = matrix.changed_from
-            model = Level(pool, _rows(changed[0]), None) if changed else level
+            model = Level(pool, _rows(changed[0])) if changed else level
             while True:
                 pool.work.check_time()
-                followed, threshold = affinity(model) if mixed else model.matrix, model.x
+                followed, threshold = affinity(model) if mixed else model.matrix, np.empty(model.n)
                 model.map(kernels.thresholds, followed, model.diagonal, alive, STRONG, threshold)
                 transfer = coarsening(model, followed, alive, threshold)
                 if changed and model is not level:
                     transfer = transfer._replace(p=_changed(transfer.p, changed[1], alive))
-                if not (coarser := level.coarsen(transfer, self._galerkin, room)):
+                if not (coarser := level.coarsen(transfer, room)):
                     break
                 model.coarse, coarsening = level.coarse, transfer.following or coarsening
                 self.levels.append(model := (level := coarser))
                 alive, room = np.ones(level.n, dtype=bool), room - len(level.matrix.values)
-        self._top: int | None = None
-        self._built_on = rows
+        #: None while the coarse matrices are in no known state.
+        self._top: int | None = len(self.levels) - 1
+        self._built_on, self.levels[0].diagonal = rows, matrix.diagonal
         with np.errstate(all="ignore"):
             least = min(np.fmin.reduce(v.diagonal / v.floor, initial=np.inf) for v in self.levels)
         for level in () if self._symmetric else self.levels:
@@ -67,8 +69,7 @@ class Hierarchy:
     def update(self, matrix: StoredMatrix) -> bool:
         """Take new values if they are near those that it was built on. Returns whether they are.
 
-        The cycle is then that of the new matrix on the old interpolation. The plain coarse
-        matrices stay as they were: they serve only to find a start.
+        The cycle is then that of the new matrix on the old interpolation.
         """
         old, new, level = self._built_on, _rows(matrix), self.levels[0]
         if not (
@@ -79,64 +80,67 @@ class Hierarchy:
         if not 2 * drift.mean() <= _DRIFT:
             return False
         level.matrix, level.diagonal, self._top = new, matrix.diagonal, None
-        level.floor, self._faint = ROUNDING * np.abs(level.diagonal), 0.0
+        self._faint = 0.0
         return True
 
     def select(self, top: int, shift: Vector | None, free: Mask | None) -> None:
         """Make level `top`, with this shift and these free unknowns, the system of the cycle."""
-        previous, self._top = self._top, None  # if this is interrupted, the next call resets
-        if top != previous:
-            self._reset(top)
-        level = self.levels[top]
-        if shift is None or (shift <= self._faint * level.diagonal).all():
-            shift = NONE
-        changed = np.empty(level.n, dtype=bool)
-        own = level.diagonal, level.floor, level.shift, level.inverse, level.keep
-        level.map(kernels.truncate, shift, ALL if free is None else free, *own, changed)
-        level.shift = shift
-        for coarser in self.levels[top + 1 :]:
-            finer, changed = changed, np.zeros(coarser.n, dtype=bool)
-            if finer.any():
-                a, p = level.system, level.p
-                level.map(kernels.affected_rows, finer, a, level.spread, self._symmetric, changed)
-                product = a, p, level.r, level.keep, level.shift, changed, coarser.system
-                self.pool.map(self._galerkin.rewrite_rows, level.coarse_spans, *product)
-            level = coarser
-            level.map(kernels.invert, level.system, changed, level.floor, level.inverse, level.keep)
+        if (top > 0) if self._top is None else (top > self._top):
+            self.restore()
+        self._truncate(top, shift, free)
         for level in self.levels[top:]:
             level.steps = level.inverse if level.damping is None else level.inverse * level.damping
+
+    def restore(self) -> None:
+        """Give all levels their plain matrices."""
+        if self._top != (last := len(self.levels) - 1):
+            self._truncate(top := self._top or 0, None, None)
+            self._top = None
+            for level in self.levels[top + 1 :]:
+                level.map(kernels.diagonal, level.matrix, level.diagonal)
+            self._top = last
+
+    def _truncate(self, top: int, shift: Vector | None, free: Mask | None) -> None:
+        """The top must not be coarser than it was."""
+        previous, self._top = self._top, None  # in case this is interrupted
+        level = self.levels[top]
+        if previous is None:
+            level.keep.fill(np.nan)  # every row counts as changed
+            for coarser in self.levels[1:]:
+                coarser.shift = NONE
+        if shift is None or (shift <= self._faint * level.diagonal).all():
+            shift = NONE
+        changed = level.truncate(shift, ALL if free is None else free)
+        for index, coarser in enumerate(self.levels[top + 1 :], top + 1):
+            finer, changed = changed, np.zeros(coarser.n, dtype=bool)
+            released = coarser.truncate(NONE, ALL) if index == previous else False
+            if finer.any():
+                a = level.matrix
+                level.map(kernels.affected_rows, finer, a, level.spread, self._symmetric, changed)
+                level.galerkin.rewrite(a, level.keep, level.shift, changed, coarser.matrix)
+            level = coarser
+            level.map(kernels.invert, level.matrix, changed, level.floor, level.inverse, level.keep)
+            changed |= released
         self._top = top
 
-    def _reset(self, top: int) -> None:
-        """Return to the plain Galerkin matrices. Levels below the top get values of their own."""
-        for level in self.levels[top:]:
-            if level is self.levels[top]:
-                level.system = level.matrix
-            elif level.system is level.matrix:
-                level.system = level.matrix.copy()
-            else:
-                level.system.values[:] = level.matrix.values
-            level.shift = NONE
-            level.keep.fill(1.0)
-            level.inverse.fill(0.0)
-            np.divide(1.0, level.diagonal, out=level.inverse, where=level.diagonal > level.floor)
-        if top == 0 and self.levels[0].matrix is not self._built_on:
-            self.levels[0].keep.fill(np.nan)  # every row counts as changed
-
-    def cycle(self, index: int, rhs: Vector, x: Vector, scratch: Vector) -> None:
-        """x = one V-cycle from zero, which is positive semidefinite if the matrix is symmetric."""
+    def cycle(self, index: int, rhs: Vector) -> Vector:
+        """One V-cycle from zero, which is positive semidefinite if the matrix is symmetric."""
         level = self.levels[index]
-        system = level.system, level.shift
-        x.fill(0.0)
-        level.sweep(kernels.sweep, *system, level.steps, rhs, x, back=False)
+        system = level.matrix, level.shift, level.steps
+        if self._symmetric:
+            x, residual = np.empty(level.n), rhs.copy()
+            level.sweep(kernels.first_sweep, *system, residual, x, back=False)
+        else:
+            x, residual = np.zeros(level.n), np.empty(level.n)
+            level.sweep(kernels.sweep, *system, rhs, x, False, back=False)
+            level.map(kernels.product, level.matrix, level.shift, level.inverse, x, residual)
+            np.subtract(rhs, residual, out=residual)
         if level is not self.levels[-1]:
-            level.map(kernels.kept_residual, *system, level.keep, rhs, x, scratch)
-            # The coarser level is smaller, and once `scratch` is restricted it can work in there.
-            below = self.levels[index + 1]
-            self.pool.map(kernels.restrict_to, level.coarse_spans, level.r, scratch, below.rhs)
-            self.cycle(index + 1, below.rhs, below.x, scratch[: below.n])
-            level.map(kernels.add_interpolated, level.p, level.keep, below.x, x)
-        level.sweep(kernels.sweep, *system, level.steps, rhs, x, back=True)
+            residual = level.restrict(residual, level.keep)
+            below = self.cycle(index + 1, residual)
+            level.map(kernels.add_interpolated, level.p, level.keep, below, x)
+        level.sweep(kernels.sweep, *system, rhs, x, self._symmetric, back=True)
+        return x
 
 
 def _changed(p: Rows, change: sparse.csr_array, alive: Mask) -> Rows:

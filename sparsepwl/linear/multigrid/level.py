@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ...core.types import Mask, Vector
-from ...kernels.multigrid import diagonal, restrict_to
+from ...kernels.multigrid import diagonal, restrict_to, truncate
 from ..pool import ThreadPool, split_rows
 from ..rows import Rows
 from .galerkin import Galerkin
@@ -39,28 +39,32 @@ class Level:
     r: Rows
     #: The transpose of r.
     spread: Rows
+    galerkin: Galerkin
     #: Which of the points stand for the unknowns of the next level. Perhaps none does.
     coarse: Mask
     #: The share of its full step that a sweep takes in each row, and that times `inverse`.
     damping: Vector | None = None
     steps: Vector
 
-    def __init__(self, pool: ThreadPool, matrix: Rows, floor: Vector | None) -> None:
+    def __init__(self, pool: ThreadPool, matrix: Rows, floor: Vector = NONE) -> None:
+        """Only a coarse matrix has the rounding errors that call for a `floor` of its own."""
         self.pool, self.matrix, self.n = pool, matrix, len(matrix.starts) - 1
         self.spans = split_rows(self.n, len(matrix.values))
         self.diagonal = np.zeros(self.n)
-        band = max(self.map(diagonal, matrix, self.diagonal))
-        # Spans longer than the bandwidth touch only their neighbours, so every other one can be
-        # swept at the same time.
-        spans = split_rows(self.n, len(matrix.values), band + 1)
+        self._band = max(self.map(diagonal, matrix, self.diagonal))
+        # Every other span can be swept at the same time, if no row between them is within the
+        # bandwidth of both.
+        spans = split_rows(self.n, len(matrix.values), 2 * self._band + 1)
         self._colours = spans[::2], spans[1::2]
-        #: A diagonal entry below this is rounding error: its basis function has no energy.
-        self.floor = ROUNDING * np.abs(self.diagonal) if floor is None else floor
+        self._floor = floor
         # The system that the cycle solves, as `Hierarchy.select` leaves it.
-        self.system, self.shift = matrix, NONE
-        self.inverse, self.keep = np.empty(self.n), np.empty(self.n)
-        # Work space, since fresh memory is slow.
-        self.rhs, self.x = np.empty(self.n), np.empty(self.n)
+        self.shift, self.inverse, self.keep = NONE, np.zeros(self.n), np.ones(self.n, np.float32)
+        np.divide(1.0, self.diagonal, out=self.inverse, where=self.diagonal > self.floor)
+
+    @property
+    def floor(self) -> Vector:
+        """A diagonal entry below this is rounding error: its basis function has no energy."""
+        return self._floor if len(self._floor) else ROUNDING * np.abs(self.diagonal)
 
     def map(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
         return self.pool.map(kernel, self.spans, *arguments)
@@ -70,12 +74,19 @@ class Level:
         for spans in self._colours[::-1] if back else self._colours:
             self.pool.map(kernel, spans, *arguments, back)
 
-    def restrict(self, fine: Vector) -> Vector:
+    def truncate(self, shift: Vector, free: Mask) -> Mask:
+        """Take this shift and these free unknowns. Returns the rows that it changes."""
+        changed, own = np.empty(self.n, dtype=bool), (self.shift, self.inverse, self.keep)
+        self.map(truncate, shift, free, self.diagonal, self._floor, *own, changed)
+        self.shift = shift
+        return changed
+
+    def restrict(self, fine: Vector, keep: np.ndarray | None = None) -> Vector:
         result = np.empty(len(self.r.starts) - 1)
-        self.pool.map(restrict_to, self.coarse_spans, self.r, fine, result)
+        self.pool.map(restrict_to, self.coarse_spans, self.r, keep, fine, result)
         return result
 
-    def coarsen(self, transfer: Transfer, galerkin: Galerkin, room: float) -> "Level | None":
+    def coarsen(self, transfer: Transfer, room: float) -> "Level | None":
         """The next level, unless it is hardly smaller or would have over `room` entries."""
         points, self.p, r, _ = transfer
         self.coarse, n = np.zeros(self.n, dtype=bool) if points is None else points, self.p.width
@@ -84,10 +95,7 @@ class Level:
         self.r = Rows.of(self.p.scipy().T.tocsr()) if r is None else r
         self.spread = self.p if r is None else Rows.of(r.scipy().T.tocsr())
         self.coarse_spans = split_rows(n, len(self.matrix.values))
-        factors = self.matrix, self.p, self.r
-        middle = Rows.stacked(galerkin.new_rows(n // 2, min(n // 2 + 200, n), *factors), n)
-        if np.diff(middle.starts).mean() * n > room:
+        self.galerkin = Galerkin(self.pool, self.coarse_spans, self.p, self.r, self._band)
+        if (matrix := self.galerkin.product(self.matrix, room)) is None:
             return None
-        spans = self.pool.map(galerkin.new_rows, self.coarse_spans, *factors)
-        matrix = Rows.stacked([part for parts in spans for part in parts], n)
         return Level(self.pool, matrix, np.abs(self.restrict(self.floor)))
