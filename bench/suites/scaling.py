@@ -7,7 +7,7 @@ from ..plots import against_n
 from ..race import Ratio
 from ..report import OWN_COLUMNS, Report, Target, megabytes, own_cells, table
 from ..solvers import NEWTON, SNESVI, TRON
-from . import million
+from . import applications, million
 
 #: Steps count as not growing if the largest size takes at most this many more than any before.
 _WOBBLE = 1
@@ -25,6 +25,8 @@ def run(session):
     base, case = runs["obstacle"][-2], from_gallery("obstacle", 10 * sizes[-2])
     huge, stored = session.auto(case), session.instance(case).matrix_bytes
     memory = Ratio(huge.peak / stored if huge.solved else float("inf"))
+    contacts = [applications.case(session, "two_sided", variant) for variant in range(3)]
+    held = max(session.auto(each).peak / session.instance(each).matrix_bytes for each in contacts)
     steps = [
         [name, *(run.steps if run.solved else run.status for run in row)]
         for name, row in runs.items()
@@ -44,6 +46,7 @@ def run(session):
                 12,
             ),
             Target.at_most("Peak memory there, in CSR matrices", memory, 8),
+            Target.at_most("two_sided, worst peak memory in CSR matrices", Ratio(held), 7.5),
         ],
         [
             table(["Outer steps at n ≈", *(f"{n:,}" for n in sizes)], steps),

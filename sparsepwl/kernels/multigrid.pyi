@@ -47,6 +47,7 @@ def first_sweep(
     inverse: Vector,
     residual: Vector,
     x: Vector,
+    interleaved: bool,
     back: bool,
 ) -> None: ...
 def restrict_to(
@@ -68,6 +69,7 @@ def product(
     inverse: Vector,
     x: Vector,
     image: Vector,
+    b: Vector | None = None,
 ) -> None: ...
 def thresholds(
     start: int,

@@ -139,9 +139,10 @@ def first_sweep(
     const double[::1] inverse,
     double[::1] residual,
     double[::1] x,
+    bint interleaved,
     bint back,
 ):
-    """An interleaved `sweep` from x = 0, which turns b into its residual in the same pass.
+    """A `sweep` from x = 0, which turns b into its residual in the same pass.
 
     It takes each row for the column, so the matrix must be symmetric.
     """
@@ -152,7 +153,7 @@ def first_sweep(
     require(inverse.shape[0] == residual.shape[0] == x.shape[0] == a.n)
     with nogil:
         for step in range(stop - start):
-            i = visited(start, stop, step, True, back)
+            i = visited(start, stop, step, interleaved, back)
             if inverse[i] == 0:
                 x[i] = 0
                 continue
@@ -216,15 +217,23 @@ def product(
     const double[::1] inverse,
     const double[::1] x,
     double[::1] image,
+    const double[::1] b=None,
 ):
-    """image = (A + S) x on the free rows."""
+    """image = (A + S) x on the free rows, or the residual there if b is given."""
     cdef Csr a = square(matrix, start, stop)
     cdef const double* added = _optional(shift, a.n)
     cdef Py_ssize_t i
+    cdef bint residual = b is not None
+    cdef double total
     require(inverse.shape[0] == x.shape[0] == image.shape[0] == a.n)
+    require(not residual or b.shape[0] == a.n)
     with nogil:
         for i in range(start, stop):
-            image[i] = _shifted_product(&a, added, i, &x[0]) if inverse[i] != 0 else 0.0
+            if inverse[i] == 0:
+                image[i] = 0
+                continue
+            total = _shifted_product(&a, added, i, &x[0])
+            image[i] = b[i] - total if residual else total
 
 
 # Strength and affinity.

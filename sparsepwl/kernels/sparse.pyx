@@ -121,6 +121,39 @@ def weighted_maximum(const double[::1] r, const double[::1] weight):
     return largest
 
 
+def descend(
+    Py_ssize_t start,
+    Py_ssize_t stop,
+    double alpha,
+    const double[::1] p,
+    const double[::1] image,
+    const double[::1] weight,
+    double[::1] x,
+    double[::1] r,
+):
+    """x += alpha p and r -= alpha image. Returns the `weighted_maximum` of that part of r."""
+    cdef Py_ssize_t i, n = x.shape[0]
+    cdef double largest = 0, value
+    require_span(start, stop, n)
+    require(p.shape[0] == image.shape[0] == weight.shape[0] == r.shape[0] == n)
+    with nogil:
+        for i in range(start, stop):
+            x[i] += alpha * p[i]
+            r[i] = value = r[i] - alpha * image[i]
+            largest = larger(largest, fabs(value * weight[i]))
+    return largest
+
+
+def turn(Py_ssize_t start, Py_ssize_t stop, const double[::1] z, double beta, double[::1] p):
+    """p = z + beta p."""
+    cdef Py_ssize_t i
+    require_span(start, stop, p.shape[0])
+    require(z.shape[0] == p.shape[0])
+    with nogil:
+        for i in range(start, stop):
+            p[i] = z[i] + beta * p[i]
+
+
 ctypedef fused index:
     int
     long long

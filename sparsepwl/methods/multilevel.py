@@ -199,7 +199,7 @@ class Level:
     def smoothed(self, x: Vector) -> State:
         """Relax x in place, and measure it."""
         level, problem = self.level, (self.q, self.phi)
-        relax = partial(relaxation.relax, interleaved=self.linear.matrix.symmetric)
+        relax = partial(relaxation.relax, interleaved=level.interleaved)
         for back in False, True:
             level.sweep(relax, level.matrix, level.diagonal, *problem, x, back=back)
         return self.measured(x)

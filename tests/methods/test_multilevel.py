@@ -86,9 +86,7 @@ def test_any_start(name, x0):
 
 def test_a_hierarchy_follows_nearby_values_and_refuses_distant_ones():
     matrix = laplacian(30, 30)
-    hierarchy = Hierarchy(
-        as_matrix("A", matrix), np.ones(900, dtype=bool), classical, ThreadPool(Work())
-    )
+    hierarchy = hierarchy_of(matrix)
     fine, coarse = hierarchy.levels[:2]
     P = fine.p.scipy()
     for seed in range(3):
@@ -104,9 +102,7 @@ def test_a_hierarchy_follows_nearby_values_and_refuses_distant_ones():
 
 def test_updated_coarse_rows_equal_a_fresh_galerkin_product():
     rng, matrix = np.random.default_rng(0), laplacian(30, 30)
-    hierarchy = Hierarchy(
-        as_matrix("A", matrix), np.ones(900, dtype=bool), classical, ThreadPool(Work())
-    )
+    hierarchy = hierarchy_of(matrix)
     fine, coarse = hierarchy.levels[:2]
     free, shift = np.arange(900) > 300, np.zeros(900)
     for _ in range(4):
@@ -115,6 +111,66 @@ def test_updated_coarse_rows_equal_a_fresh_galerkin_product():
         P = sparse.diags_array(np.float32(free * 4 / (4 + shift)), dtype=float) @ fine.p.scipy()
         expected = P.T @ (matrix + sparse.diags_array(shift)) @ P
         np.testing.assert_allclose(coarse.matrix.scipy().toarray(), expected.toarray(), atol=1e-12)
+
+
+def hierarchy_of(matrix, threads=1):
+    alive, pool = np.ones(matrix.shape[0], dtype=bool), ThreadPool(Work(threads=threads))
+    return Hierarchy(as_matrix("A", matrix), alive, classical, pool)
+
+
+def test_any_level_can_be_the_top_after_any_other():
+    rng, matrix = np.random.default_rng(0), laplacian(20, 20)
+    hierarchy = hierarchy_of(matrix)
+    for top in 2, 1, 0, 2, 0, 1, 1, 3, 0:
+        n, expected = hierarchy.levels[top].n, matrix.toarray()
+        free, shift = rng.random(n) < 0.95, 1.0 * (rng.random(n) < 0.05)
+        hierarchy.select(top, shift, free)
+        for index, level in enumerate(hierarchy.levels):
+            np.testing.assert_allclose(level.matrix.scipy().toarray(), expected, atol=1e-6)
+            keep = np.ones(level.n)
+            if index == top:
+                keep = free * expected.diagonal() / (expected.diagonal() + shift)
+                expected = expected + np.diag(shift)
+            elif index > top:
+                np.testing.assert_allclose(level.inverse * expected.diagonal(), level.keep, 1e-5)
+            P = keep[:, None] * level.p.scipy().toarray()
+            expected = P.T @ expected @ P
+
+
+def test_restored_levels_have_the_diagonals_of_new_values():
+    hierarchy = hierarchy_of(matrix := laplacian(20, 20))
+    before = hierarchy.levels[2].diagonal.copy()
+    assert hierarchy.update(as_matrix("A", 1.05 * matrix))
+    hierarchy.restore()
+    np.testing.assert_allclose(hierarchy.levels[2].diagonal, 1.05 * before)
+
+
+@pytest.mark.parametrize("kind", ["ordered", "shuffled", "uneven"])
+def test_coarse_rows_made_in_spans_equal_the_whole_product(kind):
+    """The spans have narrow or wide windows of columns, or longer rows than the sample has."""
+    matrix = sparse.csr_array(laplacian(190, 190))
+    if kind == "uneven":
+        matrix = sparse.csr_array(sparse.block_diag([laplacian(22, 22, 22), matrix]))
+    if kind == "shuffled":
+        order = np.random.default_rng(0).permutation(190**2)
+        matrix = matrix[order][:, order]
+    fine, coarse = hierarchy_of(matrix, threads=2).levels[:2]
+    assert len(fine.coarse_spans) > 1
+    P = fine.p.scipy().astype(float)
+    assert abs(coarse.matrix.scipy() - P.T @ matrix @ P).max() < 1e-12
+
+
+@pytest.mark.parametrize("shape", [(7, 9), (191, 191)])
+def test_the_cycle_is_symmetric_and_contracts(shape):
+    rng, matrix = np.random.default_rng(0), laplacian(*shape)
+    hierarchy, n = hierarchy_of(matrix, threads=2), matrix.shape[0]
+    free, shift = rng.random(n) < 0.9, rng.random(n) * (rng.random(n) < 0.3)
+    (u, v), J = rng.standard_normal((2, n)) * free, matrix + sparse.diags_array(shift)
+    with hierarchy.pool:
+        hierarchy.select(0, shift, free)
+        assert u @ hierarchy.cycle(0, v) == pytest.approx(v @ hierarchy.cycle(0, u), abs=1e-10)
+        error = u - hierarchy.cycle(0, J @ u)
+    assert error @ J @ error < 0.05 * (u @ J @ u)
 
 
 def test_a_solve_loads_no_optional_library():

@@ -9,9 +9,9 @@ from scipy.linalg.blas import daxpy, ddot, dscal, dtrsv
 
 from ...core.matrix import Matrix
 from ...core.types import Mask, Vector
-from ...kernels.sparse import weighted_maximum
+from ...kernels.sparse import descend, turn, weighted_maximum
 from ..direct.factorizing import NOT_DEFINITE
-from ..pool import ThreadPool
+from ..pool import ThreadPool, split_rows
 from ..protocol import Backend, Breakdown, SlowConvergence, Work
 from .products import fastest_product
 
@@ -78,25 +78,25 @@ class Krylov(Backend):
     def _cg(self, r: Vector, weight: Vector, goal: float, most: float) -> Vector:
         """Hestenes and Stiefel, J. Res. Nat. Bur. Standards 49 (1952)."""
         x, p = np.zeros(len(r)), self._precondition(r).copy()
-        rho = ddot(r, p)
+        rho, spans = ddot(r, p), split_rows(len(r), len(r))
         pace = Pace(rho, self.budget)
         while True:
             self.work.check_time()
-            Ap = self._product(p)
+            Ap = np.ascontiguousarray(self._product(p), float)
             curvature = ddot(p, Ap)
             if curvature <= 0 < rho:
                 raise Breakdown(NOT_DEFINITE)
             if not (curvature and 0 < (alpha := rho / curvature) < np.inf):
                 raise SlowConvergence(x)
-            x, r, most = daxpy(p, x, a=alpha), daxpy(Ap, r, a=-alpha), most - 1
-            if most <= 0 or weighted_maximum(r, weight) <= goal:
+            error, most = max(self.pool.map(descend, spans, alpha, p, Ap, weight, x, r)), most - 1
+            if most <= 0 or error <= goal:
                 return x
             del Ap  # the preconditioner can use its memory
             z = self._precondition(r)
             previous, rho = rho, ddot(r, z)
             if not pace.keeps_up(rho):
                 raise SlowConvergence(x)
-            p = daxpy(z, dscal(rho / previous, p))
+            self.pool.map(turn, spans, z, rho / previous, p)
             del z
 
     def _gmres(self, r: Vector, weight: Vector, goal: float, most: float) -> Vector:

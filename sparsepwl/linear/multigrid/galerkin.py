@@ -47,7 +47,10 @@ class Galerkin:
             own = slice(each * start, each * stop)
             return rows(start, stop, columns[own], values[own])
 
-        return Rows.stacked([p for parts in self._pool.map(span, self._spans) for p in parts], n)
+        parts = [part for parts in self._pool.map(span, self._spans) for part in parts]
+        if len(parts) > len(self._spans):
+            return Rows.stacked(parts, n)
+        return Rows.packed(parts, columns, values, n)
 
     def rewrite(self, a: Rows, keep: np.ndarray, shift: Vector, wanted: Mask, out: Rows) -> None:
         """Recompute the `wanted` rows of a product in place."""

@@ -61,6 +61,7 @@ class Hierarchy:
         with np.errstate(all="ignore"):
             least = min(np.fmin.reduce(v.diagonal / v.floor, initial=np.inf) for v in self.levels)
         for level in () if self._symmetric else self.levels:
+            level.interleaved = False  # a sweep may follow the flow
             damped = damped_diagonal(level.matrix, level.diagonal)
             level.damping = np.divide(level.diagonal, damped, out=damped, where=damped > 0)
         #: A shift within this share of the diagonal is small beside the energy of every function.
@@ -128,18 +129,18 @@ class Hierarchy:
         level = self.levels[index]
         system = level.matrix, level.shift, level.steps
         if self._symmetric:
-            x, residual = np.empty(level.n), rhs.copy()
-            level.sweep(kernels.first_sweep, *system, residual, x, back=False)
+            x, residual = np.empty(level.n), np.empty(level.n)
+            level.map(lambda start, stop: np.copyto(residual[start:stop], rhs[start:stop]))
+            level.sweep(kernels.first_sweep, *system, residual, x, level.interleaved, back=False)
         else:
             x, residual = np.zeros(level.n), np.empty(level.n)
-            level.sweep(kernels.sweep, *system, rhs, x, False, back=False)
-            level.map(kernels.product, level.matrix, level.shift, level.inverse, x, residual)
-            np.subtract(rhs, residual, out=residual)
+            level.sweep(kernels.sweep, *system, rhs, x, level.interleaved, back=False)
+            level.map(kernels.product, level.matrix, level.shift, level.inverse, x, residual, rhs)
         if level is not self.levels[-1]:
             residual = level.restrict(residual, level.keep)
             below = self.cycle(index + 1, residual)
             level.map(kernels.add_interpolated, level.p, level.keep, below, x)
-        level.sweep(kernels.sweep, *system, rhs, x, self._symmetric, back=True)
+        level.sweep(kernels.sweep, *system, rhs, x, level.interleaved, back=True)
         return x
 
 

@@ -15,6 +15,8 @@ from .galerkin import Galerkin
 NONE, ALL = np.empty(0), np.empty(0, dtype=bool)
 #: The share of a diagonal entry that is rounding error.
 ROUNDING = 1e-15
+#: The entries of a short row, and the bandwidth, as a share of n, of a mesh numbered in order.
+_SHORT, _NARROW = 10, 0.1
 
 
 #: Makes the transfer to the next level. It is given a level, the couplings to follow, the
@@ -56,6 +58,8 @@ class Level:
         # bandwidth of both.
         spans = split_rows(self.n, len(matrix.values), 2 * self._band + 1)
         self._colours = spans[::2], spans[1::2]
+        #: Whether sweeps gain by interleaving. They do where a short row waits for the one before.
+        self.interleaved = len(matrix.values) <= _SHORT * self.n and self._band < _NARROW * self.n
         self._floor = floor
         # The system that the cycle solves, as `Hierarchy.select` leaves it.
         self.shift, self.inverse, self.keep = NONE, np.zeros(self.n), np.ones(self.n, np.float32)
