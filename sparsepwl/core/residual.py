@@ -144,25 +144,42 @@ def surrounding(problem: Problem, terms: Vector, needed: Vector | float = np.inf
     without a diagonal entry are constraints. They get only a tiny share from the other rows, so
     that no multiplier excuses them.
     """
+    constraint = problem.shifted(problem.matrix.diagonal) == 0
+    if not problem.comm.any(constraint.any()):
+        return _spread(problem, terms, needed, True, 1.0, 0.0)
+    among = _spread(problem, terms, needed, constraint, constraint, 0.0)
+    return _spread(problem, terms, needed, True, np.where(constraint, _TO_CONSTRAINTS, 1.0), among)
+
+
+def _spread(
+    problem: Problem,
+    terms: Vector,
+    needed: Vector | float,
+    sources: Mask | bool,
+    share: Vector | Mask | float,
+    found: Vector | float,
+) -> Vector:
+    """The `share` that each row gets of the terms of the `sources`, or `found` if that is more.
+
+    This is the peak of a large run's memory, so it holds few vectors at a time.
+    """
     matrix, scale, unit = problem.matrix, problem.scale, problem.unit
-    result, transpose = np.zeros(len(terms)), not matrix.symmetric
-    constraint = problem.shifted(matrix.diagonal) == 0
-    from_all = np.where(constraint, _TO_CONSTRAINTS, 1.0) if constraint.any() else 1.0
-    for sources, share in (constraint, constraint), (True, from_all):
-        sizes, sums = scale * terms, None
-        # An operator's sums are only lower bounds, and would magnify the terms with each sweep.
-        for _ in range(1 if matrix.estimated else _SWEEPS):
-            if not problem.comm.any(((share > 0) & (result < needed)).any()):
-                break
-            sums = matrix.abs_dot(scale * sources, transpose) + TINY if sums is None else sums
-            # This is the peak of a large run's memory, so the vectors are reused.
-            around = matrix.abs_dot(scale * sources * sizes, transpose)
-            around /= sums
-            around = matrix.abs_dot(np.multiply(unit, around, out=around))
-            around /= problem.couplings + TINY
-            np.fmax(sizes, around, out=sizes)
-            del around
-            np.maximum(result, share * sizes / scale, out=result)
+    sizes, transpose = scale * terms, not matrix.symmetric
+    result = np.full(len(terms), found)
+    sums = problem.couplings if sources is True and scale is unit and not transpose else None
+    # An operator's sums are only lower bounds, and would magnify the terms with each sweep.
+    for _ in range(1 if matrix.estimated else _SWEEPS):
+        if not problem.comm.any(((share > 0) & (result < needed)).any()):
+            break
+        del result
+        sums = matrix.abs_dot(scale * sources, transpose) if sums is None else sums
+        around = matrix.abs_dot(scale * sources * sizes, transpose)
+        around /= sums + TINY
+        around = matrix.abs_dot(np.multiply(unit, around, out=around))
+        around /= problem.couplings + TINY
+        np.fmax(sizes, around, out=sizes)
+        result = np.maximum(found, share * sizes / scale, out=around)
+        del around
     return result
 
 

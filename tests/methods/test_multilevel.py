@@ -123,7 +123,7 @@ def test_any_level_can_be_the_top_after_any_other():
     hierarchy = hierarchy_of(matrix)
     for top in 2, 1, 0, 2, 0, 1, 1, 3, 0:
         n, expected = hierarchy.levels[top].n, matrix.toarray()
-        free, shift = rng.random(n) < 0.95, 1.0 * (rng.random(n) < 0.05)
+        free, shift = rng.permutation(n) > 0, 1.0 * (rng.permutation(n) == 0)
         hierarchy.select(top, shift, free)
         for index, level in enumerate(hierarchy.levels):
             np.testing.assert_allclose(level.matrix.scipy().toarray(), expected, atol=1e-6)
