@@ -101,12 +101,18 @@ def _load_floor(problem: Problem, x: Vector, terms: Vector) -> Vector:
 
     It comes from the least load, so that neither a heavy row nor a heavy block can raise it.
     """
-    graph, segments = problem.graph, problem.graph.segments(x)
-    base = graph.place(segments, 0.0)
-    loaded = (problem.q != 0) | (base != 0) | (graph.balance(segments, base, 0 * x) != 0)
-    forces = problem.scale * np.where(loaded, terms, problem.matrix.abs_dot(np.abs(x) * loaded))
+    loaded = _loaded_rows(problem, x)
+    forces = problem.matrix.abs_dot(np.abs(x) * loaded)
+    np.copyto(forces, terms, where=loaded)
+    forces *= problem.scale
     least = -problem.comm.max(-forces.min(initial=np.inf, where=forces > 0))
     return ~loaded * (_LOAD_FLOOR * least if least < np.inf else 0.0) / problem.scale
+
+
+def _loaded_rows(problem: Problem, x: Vector) -> Mask:
+    graph, segments = problem.graph, problem.graph.segments(x)
+    base = graph.place(segments, 0.0)
+    return (problem.q != 0) | (base != 0) | (graph.balance(segments, base, np.zeros(len(x))) != 0)
 
 
 def _constraint_floor(problem: Problem, x: Vector) -> Vector:
@@ -138,20 +144,42 @@ def surrounding(problem: Problem, terms: Vector, needed: Vector | float = np.inf
     without a diagonal entry are constraints. They get only a tiny share from the other rows, so
     that no multiplier excuses them.
     """
+    constraint = problem.shifted(problem.matrix.diagonal) == 0
+    if not problem.comm.any(constraint.any()):
+        return _spread(problem, terms, needed, True, 1.0, 0.0)
+    among = _spread(problem, terms, needed, constraint, constraint, 0.0)
+    return _spread(problem, terms, needed, True, np.where(constraint, _TO_CONSTRAINTS, 1.0), among)
+
+
+def _spread(
+    problem: Problem,
+    terms: Vector,
+    needed: Vector | float,
+    sources: Mask | bool,
+    share: Vector | Mask | float,
+    found: Vector | float,
+) -> Vector:
+    """The `share` that each row gets of the terms of the `sources`, or `found` if that is more.
+
+    This is the peak of a large run's memory, so it holds few vectors at a time.
+    """
     matrix, scale, unit = problem.matrix, problem.scale, problem.unit
-    result, transpose = np.zeros(len(terms)), not matrix.symmetric
-    constraint = problem.shifted(matrix.diagonal) == 0
-    from_all = np.where(constraint, _TO_CONSTRAINTS, 1.0)
-    for sources, share in (constraint, 1.0 * constraint), (True, from_all):
-        sizes, sums = scale * terms, None
-        # An operator's sums are only lower bounds, and would magnify the terms with each sweep.
-        for _ in range(1 if matrix.estimated else _SWEEPS):
-            if not problem.comm.any(((share > 0) & (result < needed)).any()):
-                break
-            sums = matrix.abs_dot(scale * sources, transpose) + TINY if sums is None else sums
-            around = matrix.abs_dot(scale * sources * sizes, transpose) / sums
-            sizes = np.fmax(sizes, matrix.abs_dot(unit * around) / (problem.couplings + TINY))
-            result = np.maximum(result, share * sizes / scale)
+    sizes, transpose = scale * terms, not matrix.symmetric
+    result = np.full(len(terms), found)
+    sums = problem.couplings if sources is True and scale is unit and not transpose else None
+    # An operator's sums are only lower bounds, and would magnify the terms with each sweep.
+    for _ in range(1 if matrix.estimated else _SWEEPS):
+        if not problem.comm.any(((share > 0) & (result < needed)).any()):
+            break
+        del result
+        sums = matrix.abs_dot(scale * sources, transpose) if sums is None else sums
+        around = matrix.abs_dot(scale * sources * sizes, transpose)
+        around /= sums + TINY
+        around = matrix.abs_dot(np.multiply(unit, around, out=around))
+        around /= problem.couplings + TINY
+        np.fmax(sizes, around, out=sizes)
+        result = np.maximum(found, share * sizes / scale, out=around)
+        del around
     return result
 
 
