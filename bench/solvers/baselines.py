@@ -19,11 +19,12 @@ def linear_solve(problem, aggregate=False, air=False):
     if aggregate:
         build = partial(pyamg.smoothed_aggregation_solver, B=problem.near_nullspace)
     accel = "cg" if problem.symmetric else "bicgstab"
+    rhs = -problem.q if problem.q.any() else np.ones(problem.n)  # zero would take no iteration
 
     def solve():
         history = []
         x, flag = build(problem.A).solve(
-            -problem.q, tol=1e-8, maxiter=500, accel=accel, residuals=history, return_info=True
+            rhs, tol=1e-8, maxiter=500, accel=accel, residuals=history, return_info=True
         )
         return x, {"steps": len(history) - 1, "status": "unconverged" if flag else "solved"}
 

@@ -96,6 +96,7 @@ def attempt(
     ):
         start = problem.origin() if task.x0 is None else task.x0
         run = Run(problem, options, linear, facts.work, start)
+        del start  # the run has its own copy
         run.known_convex |= convex
         run.back_end, run.history = partial(automatic, work=facts.work), list(task.history)
         if refusal:

@@ -60,10 +60,12 @@ def _blocks_in_doubt(
     for share in () if step.is_conclusive else _MOVING:
         moving = np.abs(step.d) + np.abs(step.noise) > share * step.local_size
         blocks.append(moving)
-    rows = problem.scale * inactive * np.abs([F, point.terms, data])
 
     def is_in_doubt(block: Mask) -> bool:
-        error, size, load = (largest(block * row) for row in rows)
+        rows = block & inactive
+        error, size, load = (
+            largest(np.abs(v) * rows * problem.scale) for v in (F, point.terms, data)
+        )
         unbalanced = error > _LARGER * step.tol * load and not step.is_negligible
         return unbalanced or EPSILON * size > _HIDDEN * load
 
