@@ -7,6 +7,8 @@ import pyamg
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
+from sparsepwl.linear.threads import blas_threads, serial_openmp
+
 from .prepare import without_fixed
 
 VERSION = f"pyamg {pyamg.__version__}"
@@ -44,9 +46,10 @@ def cholesky(problem):
     A = sparse.csc_array(problem.A + sparse.diags_array(shift))
 
     def solve():
-        if hasattr(cholmod, "cho_factor"):  # from scikit-sparse 0.5
-            return cholmod.cho_factor(A).solve(-problem.q), {}
-        return cholmod.cholesky(A)(-problem.q), {}
+        with blas_threads(1), serial_openmp():
+            if hasattr(cholmod, "cho_factor"):  # from scikit-sparse 0.5
+                return cholmod.cho_factor(A).solve(-problem.q), {}
+            return cholmod.cholesky(A)(-problem.q), {}
 
     return solve, recover
 

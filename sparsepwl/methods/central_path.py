@@ -166,7 +166,7 @@ class CentralPath:
 
     def settled(self, point: Point, changed: int) -> bool:
         """Whether few segments still change, and the gap is small beside the energy."""
-        if changed > 0.002 * self.pairs:
+        if changed > 0.01 * self.pairs:
             return False
         problem, forces = self.problem, np.abs(self.w * self.v[self.n :])
         force = np.abs(point.gradient - problem.q)
