@@ -164,9 +164,12 @@ class CentralPath:
         """The equilibrated sizes of the multipliers and of x."""
         return largest(self.x, self.problem.unit, self._split)
 
-    def settled(self, point: Point, changed: int) -> bool:
-        """Whether few segments still change, and the gap is small beside the energy."""
-        if changed > 0.01 * self.pairs:
+    def settled(self, point: Point, changed: int, earlier: int) -> bool:
+        """Whether few segments still change, and the gap is small beside the energy.
+
+        Degenerate pairs never stop changing, so more may change if their number no longer falls.
+        """
+        if changed > (0.01 if 2 * changed > earlier else 0.002) * self.pairs:
             return False
         problem, forces = self.problem, np.abs(self.w * self.v[self.n :])
         force = np.abs(point.gradient - problem.q)

@@ -81,11 +81,11 @@ def _follow(run: Run, path: CentralPath, tol: float, stall_limit: int) -> Outcom
     """Try Newton whenever the segments look settled, until the gap stops halving."""
     problem, first, stall = path.problem, path.gap, Stall(stall_limit)
     segments, best = np.zeros(problem.matrix.n, dtype=np.int32), None
-    try_below, tries, steps = 1e-4 * first, Stall(3), 0
+    try_below, tries, steps, changed = 1e-4 * first, Stall(3), 0, 0
     while not (limit := run.limit()):
         point, steps = evaluate(problem, path.advance()), steps + 1
         previous, segments = segments, problem.graph.segments(point.x)
-        changed = problem.comm.count(segments != previous)
+        earlier, changed = changed, problem.comm.count(segments != previous)
         indicated = point
         if path.gap < _LATE * first:
             point = better(point, evaluate(problem, path.nearest()))
@@ -99,7 +99,7 @@ def _follow(run: Run, path: CentralPath, tol: float, stall_limit: int) -> Outcom
             return proof
         if _has_outgrown_start(path):
             return refute(run, path.heading) or Outcome(best or point)
-        settled = path.gap < try_below and path.settled(point, changed)
+        settled = path.gap < try_below and path.settled(point, changed, earlier)
         if spent or settled or point.is_near(tol):
             start = indicated if problem.saddle else point
             outcome = _finish(run, problem, start, better(best or point, point), tol)

@@ -84,8 +84,7 @@ def make(facts: Structure, choice: Choice, definite: bool, wanted: str = "auto")
         from ..linear.direct.cholmod import Cholmod
 
         return Cholmod(matrix, work, definite)
-    direct = facts.factorizer(definite)
-    return direct if direct.name == name else SuperLU(matrix, work, definite)
+    return SuperLU(matrix, work, definite) if wanted == "superlu" else facts.factorizer(definite)
 
 
 def _multigrid(facts: Structure, name: str, definite: bool, budget: float) -> Multigrid:
@@ -132,7 +131,7 @@ def _check(facts: Structure, wanted: str) -> None:
             f"linear_solver={wanted!r} needs AᵀA, which would have about {matrix.entries:.1e} "
             f"entries where A has {matrix.nnz}; use 'auto', which does without it"
         )
-    if wanted == "cholmod" and sparse_cholesky() is SuperLU:
+    if wanted == "cholmod" and sparse_cholesky().name != "cholmod":
         raise InputError(INSTALL_CHOLMOD)
     plain = matrix.is_sparse or matrix.is_dense
     if wanted == "cholmod" and plain and cast(StoredMatrix, matrix).asymmetry > 1e-6:

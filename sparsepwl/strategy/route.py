@@ -144,7 +144,7 @@ def _may_condense(facts: Structure, form: Form, options: Options) -> bool:
     few = facts.n >= tuning.MULTILEVEL_FROM and 0 < form.bounded <= tuning.FEW_BOUNDS * facts.n
     if not (plain and few and facts.sparse and options.linear_solver in ("auto", "cholmod")):
         return False
-    if facts.thin or not facts.has_smooth_modes or facts.factorizer(True).name != "cholmod":
+    if facts.thin or not facts.has_smooth_modes:
         return False
     dense = form.bounded**3 / 3
     return dense <= tuning.DENSE_BOUNDS * facts.rough_fill.flops and not has_dear_factor(facts)

@@ -74,7 +74,7 @@ def _iterations(facts: Structure, definite: bool, utmost: float) -> Iterator[Cho
     yield Choice("krylov", tuning.BRIEF)
     direct = facts.factorizer(definite)
     rough = direct.price(facts.rough_fill)
-    large = facts.n >= tuning.MULTIGRID_FROM[direct.name] and worth(rough.seconds) > tuning.BRIEF
+    large = facts.n >= tuning.MULTIGRID_FROM[not definite] and worth(rough.seconds) > tuning.BRIEF
     if large and facts.laplacian_like:
         yield Choice("amg", tuning.MULTIGRID)
     if suits_pyamg(facts):
@@ -83,8 +83,6 @@ def _iterations(facts: Structure, definite: bool, utmost: float) -> Iterator[Cho
         yield Choice("reordering")
     if rough.heavy:  # even ordering it is slow
         yield Choice("krylov", min(2 * worth(rough.seconds), tuning.LONG))
-    elif direct.name == "superlu" and definite and rough.seconds > 1:
-        yield Choice("krylov", 4 * tuning.BRIEF)  # it is slow long before that
     try:
         cost = direct.cost()
     except MemoryError:  # even the ordering does not fit

@@ -15,6 +15,7 @@ from ..core.scaling import equilibrate
 from ..core.types import Indices, Vector
 from ..linear.direct.factorizing import Direct
 from ..linear.direct.fill import Fill, rough_fill
+from ..linear.direct.principal import InSuperLUOrder
 from ..linear.direct.superlu import SuperLU
 from ..linear.pattern import is_thin
 from ..linear.protocol import Backend, Breakdown, LinearFailure, Work
@@ -26,11 +27,11 @@ _SAMPLE, _PATCH = 500, 300
 
 @cache
 def sparse_cholesky() -> type[Direct]:
-    """CHOLMOD's back end, or SuperLU's where scikit-sparse cannot be imported."""
+    """The back end in CHOLMOD's order, or in SuperLU's where scikit-sparse cannot be imported."""
     try:
-        return import_module("..linear.direct.principal", __package__).Principal
+        return import_module("..linear.direct.cholmod", __package__).InCholmodOrder
     except ImportError:
-        return SuperLU
+        return InSuperLUOrder
 
 
 @dataclass(frozen=True, eq=False)

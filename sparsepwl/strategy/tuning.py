@@ -14,8 +14,8 @@ FILLED_TALL = 0.12
 FILLED_GRAM = 0.03
 #: From this size a few Krylov iterations cost little beside a factorization (spd, systems).
 KRYLOV_FROM = 1000
-#: From these sizes multigrid beats CHOLMOD, and SuperLU (backends).
-MULTIGRID_FROM = {"cholmod": 60_000, "superlu": 20_000}
+#: From these sizes multigrid beats a Cholesky, and an LU factorization (backends).
+MULTIGRID_FROM = 60_000, 20_000
 #: Iterations for twelve digits that a first try, multigrid and a long run may take (spd, auto).
 BRIEF, MULTIGRID, LONG = 120, 150, 2000
 #: The same for a first try on least squares (squares).

@@ -8,7 +8,6 @@ from scipy.linalg import lapack
 import sparsepwl as pwl
 from tests.meshes import strip, violation
 
-pytestmark = pytest.mark.cholmod
 Q, MODES, BOTTOM = strip(260, 16)
 FLOOR = np.where(BOTTOM, -0.1, -np.inf)
 

@@ -81,10 +81,10 @@ def exhaust(linear, match="refused"):
         (lambda: laplacian(27, 37), "superlu krylov:20999"),
         (lambda: laplacian(25, 40), "krylov:120 superlu krylov:21000"),
         (lambda: sparse.triu(laplacian(3000)), "krylov:120 superlu krylov:23000"),
-        (lambda: laplacian(150, 150), "krylov:120 amg:150 superlu krylov:42500"),
-        (lambda: abs(laplacian(150, 150)), "krylov:120 superlu krylov:42500"),
+        (lambda: laplacian(250, 250), "krylov:120 amg:150 superlu krylov:82500"),
+        (lambda: abs(laplacian(250, 250)), "krylov:120 superlu krylov:82500"),
         (lambda: sparse.triu(laplacian(20_000)), "krylov:120 superlu krylov:40000"),
-        (lambda: laplacian(22, 22, 22), "krylov:120 krylov:480 superlu krylov:30648"),
+        (lambda: laplacian(22, 22, 22), "krylov:120 superlu krylov:30648"),
         (lambda: sparse.tril(laplacian(22, 22, 22)), "krylov:120 superlu krylov:30648"),
     ],
 )

@@ -18,6 +18,7 @@ from ..threads import blas_threads, serial_openmp
 from .factorizing import NOT_DEFINITE, Direct, Solve
 from .fill import Cost, Fill, predict_fill
 from .ordered import Ordered
+from .principal import NEARLY_ALL, Principal
 
 #: Beyond this size a factor may outgrow 32-bit indices although its matrix does not.
 _WIDE_FROM = 45_000
@@ -27,8 +28,6 @@ _THIN = 50
 _THREADED = 5e10
 #: With this few entries, supernodes are too small to repay calling the BLAS.
 _SMALL = 8000
-#: With a larger share of free unknowns, the analysis of the whole matrix serves.
-NEARLY_ALL = 0.9
 #: How either version reports a failed allocation, or a size beyond its integers.
 _NO_ROOM = "CholmodOutOfMemoryError", "CholmodTooLargeError", "CholmodOverflowError"
 
@@ -108,6 +107,7 @@ class Cholmod(Direct):
     """
 
     name = "cholmod"
+    price = staticmethod(Principal.price)
 
     def __init__(self, matrix: StoredMatrix, work: Work, definite: bool) -> None:
         super().__init__(matrix, work, definite)
@@ -123,18 +123,17 @@ class Cholmod(Direct):
         return _Factor(self._csc, reorder=not is_thin(self.matrix))
 
     @cached_property
+    def _order(self) -> Indices:
+        return self._whole.order
+
+    @cached_property
     def _ordered(self) -> Ordered:
-        return Ordered(self.matrix.csr, self._whole.order, triangle=True)
+        return Ordered(self.matrix.csr, self._order, triangle=True)
 
     @cached_property
     def _fill(self) -> Fill:
         self.work.analyses += 1  # every factorization is priced first
-        return predict_fill(self.matrix.pattern, lambda: self._whole.order, self.price)
-
-    @staticmethod
-    def price(fill: Fill) -> Cost:
-        # Supernodes pad the factor, and a block's factor may stand beside the whole one.
-        return Cost(fill.flops / 3e10 + 3e-8 * fill.entries, 24 * fill.entries, fill.heavy)
+        return predict_fill(self.matrix.pattern, lambda: self._order, self.price)
 
     def cost(self) -> Cost:
         return self.price(self._fill)
@@ -164,6 +163,12 @@ class Cholmod(Direct):
             self._block = free, _Factor(block, reorder=False)
         self._block[1].factorize(block, threads)
         return self._block[1].solve, unknowns
+
+
+class InCholmodOrder(Principal, Cholmod):
+    """The sparse Cholesky factorization of `auto`. CHOLMOD makes the factors of large solids."""
+
+    _most = 2e10
 
 
 def order_of(pattern: sparse.csr_array) -> Indices:

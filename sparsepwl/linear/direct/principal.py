@@ -1,4 +1,4 @@
-"""Factors of principal blocks in CHOLMOD's order, by our own LDLᵀ where that is the faster.
+"""Factors of principal blocks of a definite matrix, by our own LDLᵀ in a library's order.
 
 It reads a block from the whole matrix, shares small supernodes among threads, and can stop early.
 A block in the order of the whole matrix fills in no more than the whole does. Analysing it costs a
@@ -6,7 +6,6 @@ fraction of factoring it, so each free set gets an analysis of its own.
 """
 
 from contextlib import nullcontext
-from functools import cached_property
 
 import numpy as np
 
@@ -15,26 +14,38 @@ from ...core.types import Indices, Mask, Vector
 from ...kernels.ldl import Analysis, Factor
 from ..protocol import Breakdown, same
 from ..threads import blas_threads
-from .cholmod import NEARLY_ALL, Cholmod
-from .factorizing import NOT_DEFINITE, Solve
-from .fill import require_memory
+from .factorizing import NOT_DEFINITE, Direct, Solve
+from .fill import Cost, Fill, require_memory
+from .superlu import SuperLU
 from .supernodes import Supernodes, factor_of, pattern_of
 from .trailing import Trailing
 
-#: With more multiplications, CHOLMOD's own factorization is as fast.
-_OWN = 2e10
+#: With a larger share of free unknowns, the analysis of the whole matrix serves.
+NEARLY_ALL = 0.9
 #: A matrix with at most this many entries first tries a block as it is numbered.
 _SMALL = 8000
 #: For each entry of the matrix, this many multiplications cost less than ordering it.
 _UNORDERED = 120
 #: Ordering some unknowns last may make a factorization this many times as slow.
-_DEARER = 5
+_DEARER = 10
 
 
-class Principal(Cholmod):
+class Principal(Direct):
+    """Goes before a library's back end among the bases of a class, and takes over its factors."""
+
+    #: The library's order, and the fill in it.
+    _order: Indices
+    _fill: Fill
+    #: With more multiplications, the library factors the matrix itself.
+    _most = np.inf
     #: The last block that was analysed, and its factor.
     _last: tuple[Mask | None, Factor | Supernodes] | None = None
     _trailing: Trailing | None = None
+
+    @staticmethod
+    def price(fill: Fill) -> Cost:
+        # Supernodes pad the factor, and a block's factor may stand beside the whole one.
+        return Cost(fill.flops / 3e10 + 3e-8 * fill.entries, 24 * fill.entries, fill.heavy)
 
     def update(self, matrix: StoredMatrix) -> None:
         super().update(matrix)
@@ -63,17 +74,13 @@ class Principal(Cholmod):
         if self._trailing and self._trailing.serves(shift, moving):
             self.work.factorizations -= 1  # the dense one counts itself
             return self._trailing.factorize(shift, moving), None
-        if self._fill.flops > _OWN or self.matrix.csr.nnz >= 2**31:
-            return super()._factorize(shift, free)
+        if self._fill.flops > self._most or self.matrix.csr.nnz >= 2**31:
+            return super()._factorize(shift, free)  # type: ignore[safe-super]
         block = moving if np.count_nonzero(moving) <= NEARLY_ALL * len(moving) else None
         if not (self._last and same(block, self._last[0])):
             self._last = None  # frees its memory
             self._last = block, self._analyse(moving | (block is None))
         return self._compute(self._last[1], shift, free if block is None else None), None
-
-    @cached_property
-    def _order(self) -> Indices:
-        return self._whole.order
 
     def _analyse(self, block: Mask) -> Factor | Supernodes:
         csr = self.matrix.csr
@@ -95,3 +102,7 @@ class Principal(Cholmod):
             if factor.compute(self.matrix.csr.data, np.ones(self.matrix.n), shift, free):
                 raise Breakdown(NOT_DEFINITE)
         return factor.solve
+
+
+class InSuperLUOrder(Principal, SuperLU):
+    """The sparse Cholesky factorization where CHOLMOD is absent."""

@@ -1,4 +1,4 @@
-"""SuperLU, for nonsymmetric or indefinite matrices, and wherever CHOLMOD is absent."""
+"""SuperLU, for nonsymmetric or indefinite matrices. It orders the others if CHOLMOD is absent."""
 
 import re
 from collections.abc import Callable
@@ -41,7 +41,6 @@ class SuperLU(Direct):
 
     @cached_property
     def _order(self) -> Indices:
-        self.work.analyses += 1
         return fill_reducing_order(self.matrix.csr, self._diagonal_pivots)
 
     @cached_property
@@ -52,6 +51,7 @@ class SuperLU(Direct):
 
     @cached_property
     def _fill(self) -> Fill:
+        self.work.analyses += 1  # every factorization is priced first
         return predict_fill(self.matrix.pattern, lambda: self._order, self._price_with_pivoting)
 
     def _price_with_pivoting(self, fill: Fill) -> Cost:

@@ -74,7 +74,11 @@ def test_candidates(monkeypatch, factor, wanted, expected):
 
     def refuse(self, shift, free):
         name = type(self).__name__
-        tried.append({"Principal": "Sparse", "SuperLU": "Sparse", "SSOR": "Krylov"}.get(name, name))
+        tried.append(
+            {"InCholmodOrder": "Sparse", "InSuperLUOrder": "Sparse", "SSOR": "Krylov"}.get(
+                name, name
+            )
+        )
         raise TooLarge("refused")
 
     monkeypatch.setattr(Direct, "prepare", refuse)

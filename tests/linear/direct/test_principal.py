@@ -9,20 +9,18 @@ from sparsepwl.core.matrix import SparseMatrix
 from sparsepwl.kernels.ldl import Analysis, Factor
 from sparsepwl.linear.direct import supernodes
 from sparsepwl.linear.protocol import Breakdown, OutOfTime, Work
+from sparsepwl.strategy.structure import sparse_cholesky
 from tests.reference import laplacian
 
 
 def principal_of(A):
-    from sparsepwl.linear.direct.principal import Principal
-
-    return Principal(SparseMatrix(A), Work(), True)
+    return sparse_cholesky()(SparseMatrix(A), Work(), True)
 
 
 def mesh(*sides):
     return sparse.csr_array(laplacian(*sides)).sorted_indices()
 
 
-@pytest.mark.cholmod
 @pytest.mark.parametrize("sides", [(300,), (15, 15), (11, 11, 11)])
 def test_each_block_is_solved_and_an_indefinite_one_is_refused(sides):
     A, rng = mesh(*sides), np.random.default_rng(0)
@@ -38,7 +36,6 @@ def test_each_block_is_solved_and_an_indefinite_one_is_refused(sides):
         np.testing.assert_allclose(principal.solve(rhs, rhs), right, rtol=0, atol=1e-11)
 
 
-@pytest.mark.cholmod
 def test_a_small_matrix_is_ordered_only_if_its_own_numbering_fills_in():
     band, shuffle = mesh(20, 20), np.random.default_rng(0).permutation(400)
     for A, ordered in (band, False), (band[shuffle][:, shuffle].sorted_indices(), True):
