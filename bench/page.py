@@ -20,10 +20,10 @@ _UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6}
 _FIELD = re.compile("{(.*?)}")
 
 
-def _rows(data: dict, suite: str, *columns: str) -> Iterator[tuple[dict, str]]:
-    """The suite's rows that have these columns, each with its version."""
+def _rows(data: dict, suite: str, *columns: str) -> Iterator[dict]:
+    """The suite's rows that have these columns."""
     for part in data.get(suite, []):
-        yield from ((r, part["version"]) for r in part.get("rows", []) if set(columns) <= set(r))
+        yield from (row for row in part.get("rows", []) if set(columns) <= set(row))
 
 
 def _filled(label: str, row: dict) -> str:
@@ -49,13 +49,13 @@ class Pair:
     def lines(self, data: dict) -> Iterator[tuple[Ratio, list[str]]]:
         """Each row's speed-up, which is 0 if sparsepwl failed, and its cells."""
         labels = _FIELD.findall(self.label)
-        for row, version in _rows(data, self.suite, self.own, *labels):
+        for row in _rows(data, self.suite, self.own, *labels):
             if others := [name for name in self.others if name in row]:
                 other = min(others, key=lambda name: _time(row[name]))
                 (failed, ours), (capped, theirs) = _time(row[self.own]), _time(row[other])
                 lead = theirs / ours if theirs < math.inf else math.nan
                 cell = f"{other}, {row[other]}" if self.named else row[other]
-                cells = [_filled(self.label, row), row[self.own], cell, version]
+                cells = [_filled(self.label, row), row[self.own], cell]
                 yield Ratio(0.0) if failed else Ratio(lead, capped), cells
 
 
@@ -76,16 +76,16 @@ class Comparison:
         lines = [line for pair in self.pairs for line in pair.lines(data)]
         lines.sort(key=lambda line: math.inf if math.isnan(line[0].value) else line[0].value)
         ratios, rows = {}, []
-        for lead, (label, own, other, version) in lines:
+        for lead, (label, own, other) in lines:
             if label not in ratios:
                 inverse = Ratio(1 / lead.value if lead.value else math.inf)
                 ratios[label] = inverse if self.cost else lead
-                rows.append([label, own, other, ratios[label], version])
+                rows.append([label, own, other, ratios[label]])
         if not rows:
             return Report()
         ratio = "Time ratio" if self.cost else "Speed-up"
         heading = self.against[0].upper() + self.against[1:]
-        parts = [table(["Problem", "sparsepwl", heading, ratio, "Version"], rows[: self.most])]
+        parts = [table(["Problem", "sparsepwl", heading, ratio], rows[: self.most])]
         if len(rows) > self.most:
             parts.append(f"These are the worst {self.most} of {len(rows)} rows.")
         bars = (costs if self.cost else speedups)(ratios, self.against)
@@ -100,8 +100,8 @@ class Columns:
 
     def report(self, name: str, data: dict) -> Report:
         found = _rows(data, self.suites[0], *self.columns)
-        rows = [[*(row[column] for column in self.columns), version] for row, version in found]
-        return Report(parts=[table([*self.columns, "Version"], rows)] if rows else [])
+        rows = [[row[column] for column in self.columns] for row in found]
+        return Report(parts=[table(list(self.columns), rows)] if rows else [])
 
 
 class Text:

@@ -1,4 +1,4 @@
-"""Matrices from applications, against one linear solve and the fastest peer."""
+"""The worst of three matrices from each application, against a linear solve and the peers."""
 
 from functools import partial
 
@@ -57,19 +57,19 @@ def run(session):
     rows, targets, runs, leads, ratios = [], [], [], [], {}
     for name, (_, goal, _) in ROWS.items():
         cases = [case(session, name, variant) for variant in range(3)]
-        first, owns = cases[0], [session.auto(each) for each in cases]
-        units, own = [unit(session, each) for each in cases], owns[0]
-        peers = (TRON, SNESVI, BQP, PIQP) if session.instance(first).symmetric else (SNESVI,)
-        peer = fastest(
-            race(session, first, peers, 1.2 * own.seconds + (0.1 if session.quick else 1.5), 1.0)
-        )
+        owns, units = zip(*((session.auto(c), unit(session, c)) for c in cases), strict=True)
         runs += owns
         each = list(map(cost, owns, units))
-        ratios[name] = max(each, key=lambda ratio: ratio.value)
+        worst = max(range(3), key=lambda variant: each[variant].value)
+        ratios[name] = each[worst]
+        own, problem = owns[worst], session.instance(cases[worst])
+        peers = (TRON, SNESVI, BQP, PIQP) if problem.symmetric else (SNESVI,)
+        cap = 1.2 * min(own.seconds, 60) + (0.1 if session.quick else 1.5)
+        peer = fastest(race(session, cases[worst], peers, cap, 1.0))
         leads.append(ratio(peer, own).value > 1)
         targets.append(Target.at_most(f"{name}, worst in linear solves", ratios[name], goal))
-        cells = [timing(units[0]), ", ".join(map(str, each)), named(peer), residual(peer)]
-        rows.append([name, session.instance(first).n, *own_cells(own), *cells])
+        cells = [timing(units[worst]), ", ".join(map(str, each)), named(peer), residual(peer)]
+        rows.append([name, problem.n, *own_cells(own), *cells])
     ahead = f"{sum(leads)} of {len(leads)}"
     targets.append(Target.of("Ahead of the fastest peer", "all", ahead, all(leads)))
     header = ["Family", "n", *OWN_COLUMNS, "One linear solve", "Three variants, in linear solves"]

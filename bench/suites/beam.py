@@ -14,7 +14,8 @@ SIZE = 1_000_000
 def run(session):
     n = SIZE // (60 if session.quick else 1)
     problem = Case("large_beam", n, partial(families.large_beam, n))
-    own, linear = session.run(problem, AUTO, 600), session.run(problem, AGGREGATION, 600)
+    own = session.run(problem, AUTO, 600)
+    linear = session.run(problem, AGGREGATION, own.seconds if own.solved else 600)
     cells = [session.instance(problem).n, *own_cells(own), timing(linear), cost(own, linear)]
     header = ["Unknowns", *OWN_COLUMNS, "One linear solve", "In linear solves"]
     return Report([Target.all_solved("The beam", [own])], [table(header, [cells])])

@@ -1,10 +1,12 @@
-"""The families that multigrid serves, at two sizes that lie a factor of ten apart."""
+"""The families of `applications` on meshes, at two sizes that lie a factor of ten apart."""
 
 from ..race import cost
 from ..report import Report, Target, megabytes, table
 from .applications import ROWS, case
 
-NAMES = list(ROWS)[:8]
+#: Those that multigrid serves, whose steps should not grow, and the others.
+FLAT = (*list(ROWS)[:8], "two_sided")
+NAMES = (*FLAT, "incompressible", "beam", "streamline", "nine_handles", "flat_shapes")
 #: The smaller size, as a share of that in `applications`. The solids must be wide enough there.
 SHARES = {"contact3d": 0.25, "hexahedra": 0.3}
 
@@ -19,7 +21,7 @@ def run(session):
             for each, (own, linear) in zip(cases, runs, strict=True)
         ]
         rows.append([name, *(f"{small} → {large}" for small, large in zip(*columns, strict=True))])
-        growth.append(runs[1][0].steps - runs[0][0].steps)
+        growth += [runs[1][0].steps - runs[0][0].steps] * (name in FLAT)
     header = ["Family", "n", "Steps", "In linear solves", "Memory", "The linear solve's"]
-    flat = Target.of("Most steps added by refinement", "≤ 2", max(growth), max(growth) <= 2)
+    flat = Target.of("Most multilevel steps added", "≤ 2", max(growth), max(growth) <= 2)
     return Report([flat], [table(header, rows)])

@@ -169,7 +169,8 @@ class CentralPath:
 
         Degenerate pairs never stop changing, so more may change if their number no longer falls.
         """
-        if changed > (0.01 if 2 * changed > earlier else 0.002) * self.pairs:
+        flickers = 2 * changed > earlier and not self.problem.saddle
+        if changed > (0.01 if flickers else 0.002) * self.pairs:
             return False
         problem, forces = self.problem, np.abs(self.w * self.v[self.n :])
         force = np.abs(point.gradient - problem.q)

@@ -47,18 +47,16 @@ def test_the_page_shows_what_the_data_file_holds():
         assert all(part in page for part in block.report(name, data).parts)
 
 
-def test_a_block_shows_the_worst_instances_with_their_versions(tmp_path):
+def test_a_block_shows_the_worst_instances(tmp_path):
     page, header = tmp_path / "page.md", ["Family", "sparsepwl", "A", "B"]
     rows = [["f", "1 s", "9 s", "8 s"], ["f", "500 ms", "2 s", "> 1 s"], ["g", "> 9 s", "1 s", "-"]]
     record(page, "old", Report(parts=[table(header, rows)]), "1")
     data = record(page, "new", Report(parts=[table(header, [["h", "2 s", "-", "> 4 s"]])]), "2")
     block = Comparison("peer", *(Pair(s, "{Family}", ("A", "B")) for s in ("old", "new", "never")))
     shown = rows_of(block.report("all", data).parts[0])
-    assert [(row["Problem"], row["Speed-up"], row["Version"]) for row in shown] == [
-        ("g", "0.00", "1"),
-        ("h", "≥ 2.00", "2"),
-        ("f", "4.00", "1"),
-    ]
+    leads = [(row["Problem"], row["Speed-up"]) for row in shown]
+    assert leads == [("g", "0.00"), ("h", "≥ 2.00"), ("f", "4.00")]
+    assert [data[suite][0]["version"] for suite in ("old", "new")] == ["1", "2"]
     render(page, {"all": block}, data)
     assert "`never` has not been run" in page.read_text(encoding="utf-8")
     assert (tmp_path / "benchmarks-all.png").exists()

@@ -73,7 +73,7 @@ def test_solver_keeps_its_own_modes():
     modes, plain = MODES.copy(), iterations(bend(near_nullspace=MODES))
     solver = pwl.Solver.qp(Q, lb=None, linear_solver="pyamg", near_nullspace=modes)
     modes[:] = 0
-    assert iterations(pickle.loads(pickle.dumps(solver)).solve(LOAD)) == plain
+    assert iterations(pickle.loads(pickle.dumps(solver)).solve(LOAD)) == plain < iterations(bend())
     solver.update(4 * Q)
     assert iterations(solver.solve(LOAD, near_nullspace=MODES)) < 1.5 * plain
     with pytest.raises(pwl.InputError, match="near_nullspace is fixed"):

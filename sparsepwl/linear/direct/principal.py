@@ -5,15 +5,12 @@ A block in the order of the whole matrix fills in no more than the whole does. A
 fraction of factoring it, so each free set gets an analysis of its own.
 """
 
-from contextlib import nullcontext
-
 import numpy as np
 
 from ...core.matrix import StoredMatrix
 from ...core.types import Indices, Mask, Vector
 from ...kernels.ldl import Analysis, Factor
 from ..protocol import Breakdown, same
-from ..threads import blas_threads
 from .factorizing import NOT_DEFINITE, Direct, Solve
 from .fill import Cost, Fill, require_memory
 from .superlu import SuperLU
@@ -94,13 +91,10 @@ class Principal(Direct):
     def _compute(
         self, factor: Factor | Supernodes, shift: Vector | None, free: Mask | None
     ) -> Solve:
-        shift, free = (
-            None if shift is None else shift.ravel(),
-            None if free is None else free.ravel(),
-        )
-        with blas_threads(1) if isinstance(factor, Supernodes) else nullcontext():
-            if factor.compute(self.matrix.csr.data, np.ones(self.matrix.n), shift, free):
-                raise Breakdown(NOT_DEFINITE)
+        shift = None if shift is None else shift.ravel()
+        pins = None if free is None else free.ravel()
+        if factor.compute(self.matrix.csr.data, np.ones(self.matrix.n), shift, pins):
+            raise Breakdown(NOT_DEFINITE)
         return factor.solve
 
 

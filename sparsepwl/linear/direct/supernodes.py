@@ -5,6 +5,7 @@ independent. Each later one finishes a few more supernodes, and meanwhile update
 those of the wave before.
 """
 
+from contextlib import nullcontext
 from functools import cached_property
 from itertools import pairwise
 
@@ -16,6 +17,7 @@ from ...kernels.ldl import Analysis, Factor
 from ...kernels.supernodal import Supernodal
 from ..pool import Span, ThreadPool
 from ..protocol import Work
+from ..threads import blas_threads
 from .counts import elimination_tree
 from .fill import Fill
 
@@ -23,6 +25,10 @@ from .fill import Fill
 _SUBTREE = 1 / 12
 #: Fewer multiplications than this do not repay waking a thread.
 _GRAIN = 2e7
+#: Nor does a solve with a factor of fewer entries.
+_LONG_SOLVE = 1e6
+#: With fewer multiplications, no call would wake the threads of the BLAS, which compete with ours.
+_WAKING = 1e6
 #: Supernodes pay from this many multiplications for each entry of the factor, and this many more.
 _WIDE, _SET_UP = 30, 3e5
 
@@ -60,7 +66,7 @@ class Supernodes:
         """Returns the number of pivots that are not positive."""
         kernel, pool, others = self._kernel, self._pool, 0
         kernel.begin(values, signs, shift, free)
-        with pool:
+        with pool, blas_threads(1) if self.fill.flops > _WAKING else nullcontext():
             for wave, spans in enumerate(self._waves):
                 pool.work.check_time()
                 others += sum(pool.map(kernel.advance, spans, wave))
@@ -78,7 +84,7 @@ class Supernodes:
         """
         kernel, pool = self._kernel, self._pool
         kernel.load(rhs)
-        with pool:
+        with pool if self.fill.entries > _LONG_SOLVE else nullcontext():
             if forward:
                 pool.map(kernel.substitute, self._waves[0], False)
                 kernel.collect()

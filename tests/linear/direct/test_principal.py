@@ -76,6 +76,7 @@ def dissected(rng, side):
 @pytest.mark.parametrize("grain", [10, 1e4, 1e9])
 def test_waves_give_the_same_digits_on_any_number_of_threads(monkeypatch, grain, kept):
     monkeypatch.setattr(supernodes, "_GRAIN", grain)
+    monkeypatch.setattr(supernodes, "_LONG_SOLVE", 0)
     A, order = dissected(rng := np.random.default_rng(kept), 31)
     order, rhs, found = order[rng.random(961) < 0.95], rng.standard_normal(961), []
     order = np.roll(order, kept)  # so the kept unknowns are scattered
