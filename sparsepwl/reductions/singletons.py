@@ -59,12 +59,14 @@ class Singletons:
     def derivatives(self, by_bounds: Vector, by_limits: Vector) -> tuple[Vector, Vector]:
         """Those by the given bounds and limits, from those by the simpler problem's.
 
-        Each array has a row for the lower ends and one for the upper ends.
+        Each array has a matrix for the lower ends and one for the upper, with a column for each x.
         """
-        bounds, limits = by_bounds.copy(), np.zeros((2, len(self.kept)))
+        bounds, limits = by_bounds.copy(), np.zeros((2, len(self.kept), by_bounds.shape[2]))
         limits[:, self.kept] = by_limits
         for end, (rows, columns, values) in enumerate(self._owners):
-            limits[np.where(values > 0, end, 1 - end), rows] += bounds[end, columns] / values
+            limits[np.where(values > 0, end, 1 - end), rows] += (
+                bounds[end, columns] / values[:, None]
+            )
             bounds[end, columns] = 0.0
         return bounds, limits
 

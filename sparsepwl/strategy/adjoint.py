@@ -1,12 +1,14 @@
 """The derivatives of a solution with respect to its data, by one solve with the Jacobian."""
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..core.conditions import conditions, lifted
 from ..core.errors import InputError
+from ..core.matrix import Matrix, StoredMatrix
 from ..core.problem import Problem
 from ..core.shapes import Clip
 from ..core.types import Segments, Vector
@@ -14,11 +16,17 @@ from ..linear.protocol import Backend, LinearFailure
 from ..linear.regularized import Regularized
 from ..reductions.singletons import Singletons
 from ..reductions.task import Task
+from . import tuning
 from .threads import thread_limit
 from .workspace import Workspace
 
 #: The most steps of iterative refinement.
 _CORRECTIONS = 8
+#: Jacobians up to this size are inverted together, this many entries at a time.
+_SMALL, _ENTRIES = 64, 2**18
+#: The shift that keeps a singular one from stopping the rest, and the largest entry of an inverse
+#: with which one correction undoes that shift.
+_SPRING, _REGULAR = 1e-15, 1e6
 
 
 class Derivatives(NamedTuple):
@@ -36,9 +44,10 @@ def adjoint(task: Task, x: Vector, y: Vector, v: Vector, space: Workspace) -> De
 
     All share the analysis, and those with the same active bounds and rows share the factor too.
     """
-    problem, found, home = task.problem, {}, space
+    problem, home, (n, count) = task.problem, space, x.shape
     singletons = Singletons(problem) if problem.constraints else None
     reduced, matrix = singletons.problem if singletons else problem, None
+    y = y[singletons.kept if singletons else slice(0)]
     if reduced.constraints:
         matrix = space.saddle(reduced.constraints.C)
         home = space.of(conditions(reduced, matrix))
@@ -46,40 +55,67 @@ def adjoint(task: Task, x: Vector, y: Vector, v: Vector, space: Workspace) -> De
     if not (transposed.symmetric or matrix):  # with constraints, Aᵀ gives the same x
         transposed = transposed.transposed
         linear = home.of(replace(problem, matrix=transposed)).linear
-    patterns = np.vstack([problem.graph.segments(x.T.copy()).T, np.sign(y).astype(np.int32)])
+
+    def posed(k: int, operator: Matrix) -> tuple[Problem, Vector]:
+        """The problem of one column with this matrix, and its solution."""
+        one = reduced if task.columns is None else reduced.with_vector(task.columns[:, k].copy())
+        point = x[:, k].copy()
+        if matrix:
+            point = lifted(one, whole := conditions(one, matrix), point, y[:, k])
+            one = whole
+        return replace(one, matrix=operator), point
+
+    # From here on each row belongs to one column of x.
+    first, (points, loads) = posed(0, transposed)[0], np.zeros((2, count, transposed.n))
+    points[:, :n], points[:, n : n + len(y)], loads[:, :n] = x.T, y.T, v.T
+    graph = first.graph
+    segments, sides = graph.segments(points), graph.sides(points)
     with thread_limit(home.facts.matrix, space.options):
-        for k in sorted(range(x.shape[1]), key=lambda k: patterns[:, k].tobytes()):
-            one = (
-                reduced if task.columns is None else reduced.with_vector(task.columns[:, k].copy())
+        w, left = _solve_together(first, segments, loads)
+        for k in sorted(left, key=lambda k: segments[k].tobytes()):
+            one = posed(k, transposed)[0] if k else first
+            w[k] = _solve_jacobian(one, linear, segments[k], loads[k])
+        for k in () if graph.moves[:n].all() else range(count):
+            one, point = posed(k, home.facts.matrix)
+            sides[k, ~graph.moves & (one.gradient(point) < 0)] = 1  # the equal bound that holds x
+        if isinstance(graph, Clip):
+            by_end = -graph.weights * w
+        else:
+            held = (points == graph.lower) | (points == graph.upper)
+            by_end = (loads - [*map(first.product, w)]) * held
+    ends = by_end.T[:n] * np.array([sides.T[:n] < 0, sides.T[:n] > 0])
+    # A row's limit is part of the q of its multiplier, in whose row A has the sign of -C.
+    limits = w.T[n : n + len(y)] * np.array([y <= 0, y > 0])
+    if singletons:  # a row with one entry may be what holds x
+        ends, limits = singletons.derivatives(ends, limits)
+    return Derivatives(-w.T[:n], *ends, *limits)
+
+
+def _solve_together(problem: Problem, segments: Segments, v: Vector) -> tuple[Vector, list[int]]:
+    """J⁻¹v for each row of many small problems, and the rows that it leaves to a back end.
+
+    Those are the rows whose equilibrated J is far from regular.
+    """
+    w, done, n = np.zeros(v.shape), np.zeros(len(v), dtype=bool), problem.matrix.n
+    if len(v) < tuning.BATCH_COLUMNS or not (0 < n <= _SMALL and problem.matrix.is_stored):
+        return w, list(range(len(v)))
+    scale, unit, every = problem.scale, problem.unit, np.arange(n)
+    array = scale[:, None] * cast(StoredMatrix, problem.matrix).full * unit
+    for start in range(0, len(v), size := _ENTRIES // n**2):
+        part = slice(start, start + size)
+        shift, free = problem.jacobian(segments[part])
+        free = np.ones(v[part].shape, dtype=bool) if free is None else free
+        J = array * (free[:, :, None] & free[:, None])
+        J[:, every, every] += np.where(free, 0.0 if shift is None else scale * shift * unit, 1.0)
+        with suppress(np.linalg.LinAlgError):
+            inverse, rhs = (
+                np.linalg.inv(J + _SPRING * np.eye(n)),
+                (scale * free * v[part])[..., None],
             )
-            point, kept = x[:, k].copy(), y[singletons.kept if singletons else slice(0), k]
-            if matrix:
-                point = lifted(one, whole := conditions(one, matrix), point, kept)
-                one = whole
-            one = replace(one, matrix=home.facts.matrix)
-            w, ends = _differentiate(one, replace(one, matrix=transposed), linear, point, v[:, k])
-            # A row's limit is part of the q of its multiplier, in whose row A has the sign of -C.
-            by_limit = w[len(x) : len(x) + len(kept)]
-            limits = np.array([by_limit * (kept <= 0), by_limit * (kept > 0)])
-            if singletons:  # a row with one entry may be what holds x
-                ends, limits = singletons.derivatives(ends, limits)
-            found[k] = -w[: len(x)], *ends, *limits
-    columns = zip(*(found[k] for k in sorted(found)), strict=True)
-    return Derivatives(*(np.array(each).T for each in columns))
-
-
-def _differentiate(
-    problem: Problem, transposed: Problem, linear: Backend, x: Vector, v: Vector
-) -> tuple[Vector, Vector]:
-    """J⁻ᵀv, and the derivatives by the ends of φ. `linear` is the back end of `transposed`."""
-    graph, n, v = problem.graph, len(v), np.pad(v, (0, len(x) - len(v)))
-    y, sides = _solve_jacobian(transposed, linear, graph.segments(x), v), graph.sides(x)
-    sides[~graph.moves & (problem.gradient(x) < 0)] = 1  # of equal bounds, the one that holds x
-    if isinstance(graph, Clip):
-        by_end = -graph.weights * y
-    else:
-        by_end = (v - transposed.product(y)) * ((x == graph.lower) | (x == graph.upper))
-    return y, by_end[:n] * np.array([sides[:n] < 0, sides[:n] > 0])
+            found = inverse @ rhs
+            found += inverse @ (rhs - J @ found)
+            w[part], done[part] = unit * found[..., 0], np.abs(inverse).max(axis=(1, 2)) < _REGULAR
+    return w, np.flatnonzero(~done).tolist()
 
 
 def _solve_jacobian(problem: Problem, inner: Backend, segments: Segments, v: Vector) -> Vector:

@@ -1,19 +1,21 @@
 """Derivatives by the matrix and the constraints, other limits for one call, and printing."""
 
 import pickle
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 import sparsepwl as pwl
+from sparsepwl.strategy import adjoint
 from tests.reference import dense, random_matrix
 
 FORMS = [np.asarray, sparse.csr_array, sparse.csc_matrix, sparse.coo_array]
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("columns", [(), (3,)])
+@pytest.mark.parametrize("columns", [(), (3,), (5,)])
 @pytest.mark.parametrize("kind", ["pwl", "lcp", "qp", "nnls", "qp rows", "nnls rows"])
 def test_against_finite_differences(kind, columns, form):
     rng, n, (name, *rows) = np.random.default_rng(3), 10, kind.split()
@@ -43,6 +45,23 @@ def test_against_finite_differences(kind, columns, form):
         assert d.C is d.l is d.u is None
     assert slope == pytest.approx((solved(1e-7)[1] - solved(-1e-7)[1]) / 2e-7, abs=1e-6)
     assert type(d.matrix) is type(form(A))
+
+
+@pytest.mark.parametrize("smallest", [1.0, 1e-9])
+def test_small_columns_need_a_back_end_only_if_they_are_ill_conditioned(monkeypatch, smallest):
+    rng, alone = np.random.default_rng(0), Mock(wraps=adjoint._solve_jacobian)
+    monkeypatch.setattr(adjoint, "_solve_jacobian", alone)
+    monkeypatch.setattr(adjoint, "_ENTRIES", 100)
+    Q, x = np.ones((3, 3)) + smallest * np.eye(3), np.eye(3)[:, rng.integers(3, size=30)]
+    x[:, 7], v = 1.0, rng.standard_normal((3, 30))
+    solver = pwl.Solver.qp(Q)
+    solver.solve((x == 0) - Q @ x)
+    right = -v * x / (1 + smallest)
+    right[:, 7] = -np.linalg.solve(Q, v[:, 7])
+    np.testing.assert_allclose(
+        solver.adjoint(v).vector, right, rtol=1e-5 if smallest < 1 else 1e-13
+    )
+    assert alone.call_count == (smallest < 1)
 
 
 def test_the_pattern_keeps_stored_zeros_and_is_filled_only_when_read():
