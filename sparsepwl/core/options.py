@@ -25,7 +25,7 @@ _HINTS = [
     ("C l u", "for l ≤ C x ≤ u, give solve_qp or nnls constraints=(C, l, u)"),
     ("bounds", "give lb and ub, or for solve clip=(lower, upper)"),
     ("constraints l1", "only solve_qp and nnls take it"),
-    ("limits", "only the method solve of a Solver takes it"),
+    ("limits limit", "only the method solve of a Solver takes limits"),
     ("assume_convex", "only solve_qp takes it"),
     ("phi", "only solve takes it"),
 ]
