@@ -44,7 +44,7 @@ def is_convective(facts: Structure) -> bool:
 
 def factor_beats_multigrid(facts: Structure) -> bool:
     """Whether one factorization costs less than multigrid, which is slow on systems."""
-    return facts.mixed and _factor_in_products(facts) < tuning.CHEAP_FACTOR
+    return facts.mixed and _factor_in_products(facts) < tuning.MODEST_FACTOR
 
 
 def has_dear_factor(facts: Structure) -> bool:

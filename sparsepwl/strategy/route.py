@@ -80,6 +80,7 @@ def _methods(facts: Structure, form: Form, options: Options) -> Iterator[Stage]:
     # Levels that hold modes give no nested start, and without one the front of a solid creeps.
     solid = multilevel and facts.matrix.near_nullspace is not None and options.x0 is None
     unnested = solid and method == "auto" and form.verticals and _takes_pyamg(facts, options)
+    unnested = unnested and not _may_condense(facts, form, options)
     if band or unnested or not multilevel:
         yield Stage("start")
     if method == "newton":
@@ -87,8 +88,8 @@ def _methods(facts: Structure, form: Form, options: Options) -> Iterator[Stage]:
         return
     if band:
         yield Stage("newton", 1)
-    condenses = not unnested and _may_condense(facts, form, options)
-    if first := condenses and (not multilevel or factor_beats_multigrid(facts)):
+    condenses = _may_condense(facts, form, options)
+    if first := condenses and (solid or not multilevel or factor_beats_multigrid(facts)):
         yield Stage("condensation", tuning.NEWTON_STALL)
     if method == "auto" and form.verticals and not form.shifted and _sweeps_pay(facts, options):
         yield Stage("underrelaxation", tuning.SWEEPS_STALL)

@@ -32,9 +32,9 @@ WIDE = 5.0, 2.5
 AGGREGATE_ROW = 16
 #: On a plate multigrid takes some 150 iterations. A factor of fewer flops a row beats it (hard).
 PLATE_FLOPS = 2e4
-#: In products with the matrix: up to the first cost a factorization beats multigrid on a system,
-#: and from the second it loses even to a slow multigrid (applications).
-CHEAP_FACTOR, DEAR_FACTOR = 300, 3000
+#: In products with the matrix: up to these costs a factorization of a system beats one solve by
+#: pyamg, the multilevel method, and a slow multigrid (applications).
+CHEAP_FACTOR, MODEST_FACTOR, DEAR_FACTOR = 300, 1400, 3000
 #: Up to this share of the unknowns may have bounds, for the others to be eliminated. A dense
 #: factor on them may take this many times the flops of the sparse one, which are slower (same).
 FEW_BOUNDS, DENSE_BOUNDS = 0.1, 5.0

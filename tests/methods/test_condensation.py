@@ -6,6 +6,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 import sparsepwl as pwl
+from sparsepwl.strategy import tuning
 from tests.meshes import strip, violation
 
 Q, MODES, BOTTOM = strip(260, 16)
@@ -21,6 +22,14 @@ def test_one_factor_serves_every_load_until_the_matrix_changes():
         assert (result.status, result.stats.method, result.nit) == ("solved", "condensation", 1)
         assert result.active_mask.any()
         assert violation(matrix, load * BOTTOM, result.x, FLOOR) < 1e-13
+
+
+def test_with_modes_one_factor_still_replaces_the_many_solves_by_pyamg(monkeypatch):
+    monkeypatch.setattr(tuning, "CHEAP_FACTOR", 0)
+    monkeypatch.setattr(tuning, "MODEST_FACTOR", 0)
+    result = pwl.solve_qp(Q, 1e-4 * BOTTOM, lb=FLOOR, near_nullspace=MODES)
+    assert (result.status, result.stats.method, result.nit) == ("solved", "condensation", 1)
+    assert violation(Q, 1e-4 * BOTTOM, result.x, FLOOR) < 1e-13
 
 
 @pytest.mark.filterwarnings("ignore::sparsepwl.ConvergenceWarning")
