@@ -102,7 +102,8 @@ def test_an_index_out_of_range_is_refused(index, form):
     Q, _, q, _ = data()
     Q = Q.asformat(form)
     if form == "coo":
-        Q.coords = Q.row, np.append(Q.col[:-1], index)
+        columns = np.append(Q.col[:-1], index)
+        vars(Q).update(coords=(Q.row, columns), col=columns)  # SciPy 1.12 has no coords
     else:
         Q.indices = np.append(Q.indices[:-1], index)
     with pytest.raises(pwl.InputError, match="not a valid sparse matrix"):

@@ -44,9 +44,11 @@ def build(name, n, variant):
     ],
 )
 def test_multilevel_work_does_not_grow_with_the_mesh(name, variant, sizes, steps, iterations):
+    # A plane body of these sizes is cheaper to factor, so by default it is condensed.
+    method = "multilevel" if name == "contact2d" else "auto"
     for n in sizes:
         problem = build(name, n, variant)
-        result = solve(problem)
+        result = solve(problem, method=method)
         assert (result.success, result.stats.method) == (True, "multilevel")
         assert judge(problem, result.x).residual < 1e-12
         assert (result.stats.linear_solver, result.stats.factorizations) == ("amg", 0)

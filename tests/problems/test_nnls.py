@@ -114,6 +114,12 @@ def heavy_row(count):
     return np.vstack([A, np.full(8, 1e7)]), np.vstack([B, np.full(count, 1e7)])
 
 
+def bvls(A, B):
+    """A reference for ill-conditioned data, on which the nnls of SciPy 1.12 does not converge."""
+    fits = [optimize.lsq_linear(A, b, (0, np.inf), "bvls", 1e-30, max_iter=999) for b in B.T]
+    return np.transpose([fit.x for fit in fits])
+
+
 @pytest.fixture
 def together(monkeypatch):
     """Many columns take the active set method, and none is solved alone."""
@@ -125,7 +131,7 @@ def together(monkeypatch):
 def test_many_ill_conditioned_columns(together, make, x0):
     A, B = make(30)
     B[:, 3] = 0
-    expected = np.transpose([optimize.nnls(A, b, maxiter=9999)[0] for b in B.T])
+    expected = bvls(A, B)
     B = B if x0 is None else np.delete(B, 3, axis=1)
     expected = expected if x0 is None else np.delete(expected, 3, axis=1)
     result = pwl.nnls(A, B, x0=x0)
@@ -159,7 +165,7 @@ def test_a_small_gradient_does_not_pass_for_the_minimum_of_many_columns(monkeypa
     """A method that stops at once leaves the residual within tol, since the heavy row hides it."""
     A, B = heavy_row(5)
     monkeypatch.setattr(dense, "lawson_hanson", lambda R, _, __, b, y, *___: (b - y @ R.T, 0 * y))
-    least = sum(optimize.nnls(A, b)[1] ** 2 for b in B.T) / 2
+    least = np.sum((A @ bvls(A, B) - B) ** 2) / 2
     assert pwl.nnls(A, B, x0=1 / 8).fun == pytest.approx(least, rel=1e-7)
 
 
