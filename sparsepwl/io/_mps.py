@@ -33,6 +33,9 @@ _SECTIONS = (
 _VALUED = ("OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX")
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _MOST_SECTIONS = 1000
+#: PuLP 4 negates the costs under its comment *SENSE:Maximize, and earlier releases do not. Only
+#: the exponents tell their files apart: e0 and e-1, against e+00 and e-01.
+_PULP_4_NUMBER = re.compile(rb"\.\d{12}e(\d|-\d\s)")
 
 
 def is_mps(head: bytes) -> bool:
@@ -90,13 +93,20 @@ class _Reader:
         self.bounds = 0
         self.objective = self.section = self.quadratic_section = ""
         self.declared, self.sections, self.line = 0, 0, 1
+        self.negated = False
 
     def read(self, data: Data) -> Contents:
         if re.search(rb"(?im)^\*[ \t]*SENSE:[ \t]*Max", data[:4096]):
             self.model.maximize = True
+            self.negated = bool(_PULP_4_NUMBER.search(data))
             self.notes["sense"] = (
-                "it is maximized, as PuLP's comment *SENSE:Maximize says, though other programs "
-                "ignore that; write it with with_objsense=True to leave no doubt"
+                "it is maximized, as PuLP's comment *SENSE:Maximize says, "
+                + (
+                    "and its costs are taken as negated, as PuLP 4 writes them"
+                    if self.negated
+                    else "though other programs ignore that"
+                )
+                + "; write it with with_objsense=True to leave no doubt"
             )
         remaining = batches(data, ("*",), indented=False)
         for numbers, lines in remaining:
@@ -206,6 +216,7 @@ class _Reader:
         if section.startswith("OBJSENS") and count == 1 and words[0][:3].upper() in ("MIN", "MAX"):
             model.maximize = words[0][:3].upper() == "MAX"
             self.notes.pop("sense", None)
+            self.negated = False
         elif section == "OBJNAME" and count == 1:
             self.objective = words[0]
         elif section == "ROWS" and count == 2 and words[0].upper() in ("N", "E", "L", "G"):
@@ -283,6 +294,8 @@ class _Reader:
         if self.kinds.get(self.objective) != "N":
             raise self._error("the objective's row is not in ROWS")
         model.constant = -self.sides["RHS"].get(self.objective, 0.0)
+        if self.negated:  # PuLP writes neither a constant nor quadratic terms
+            model.linear = {column: -cost for column, cost in model.linear.items()}
         if free := [
             row for row, kind in self.kinds.items() if kind == "N" and row != self.objective
         ]:

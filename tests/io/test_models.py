@@ -185,6 +185,26 @@ def test_what_pulp_writes(tmp_path, form):
     np.testing.assert_equal([found.vector, found.lb, found.ub], [[-1, -2], [-INF, -1], [3, 5]])
 
 
+@pytest.mark.parametrize(
+    ("heading", "cost", "vector"),
+    [
+        ("*SENSE:Maximize", "2.000000000000e+00", -2),
+        ("*SENSE:Maximize", "5.000000000000e-01", -0.5),
+        ("*SENSE:Maximize", "-2.000000000000e0", -2),
+        ("*SENSE:Maximize", "-5.000000000000e-1", -0.5),
+        ("*SENSE:Maximize\nOBJSENSE\n MAX", "2.000000000000e0", -2),
+        ("*SENSE:Minimize", "2.000000000000e0", 2),
+    ],
+)
+def test_only_pulp_4_negates_the_costs_under_its_comment(tmp_path, heading, cost, vector):
+    path = tmp_path / "p.mps"
+    path.write_text(f"{heading}\nNAME p\nROWS\n N OBJ\nCOLUMNS\n a OBJ {cost}\nENDATA\n")
+    doubt = heading.endswith("Maximize")
+    with pytest.warns(UserWarning, match="SENSE") if doubt else nullcontext():
+        found = read_problem(path)
+    assert (found.maximize, found.vector.tolist()) == ("Max" in heading, [vector])
+
+
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 @pytest.mark.parametrize("labels", [False, True])
 def test_what_pyomo_writes(tmp_path, suffix, labels):
