@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import time
+import warnings
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -126,7 +127,9 @@ def _agree(one, other):
 
 def load(path):
     """The last n rows of A are the bounds. Some limits of 1e20 were rounded on their way here."""
-    file = loadmat(path)
+    with warnings.catch_warnings():  # either kind of sparse matrix will do
+        warnings.filterwarnings("ignore", "(?s).*spmatrix", DeprecationWarning)
+        file = loadmat(path)
     Q, A = (sparse.csr_array(file[key], dtype=float) for key in "PA")
     q, lower, upper = (file[key].ravel().astype(float) for key in "qlu")
     lower[lower <= -1e19], upper[upper >= 1e19], n = -np.inf, np.inf, len(q)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.sparse.linalg import spsolve
 
 import sparsepwl as pwl
@@ -125,7 +126,7 @@ def test_least_squares_with_blocks_of_unequal_size(power, form):
     rng = np.random.default_rng(0)
     A, z = rng.integers(-3, 4, (2, 30, 12)), rng.integers(-9, 10, (2, 12))
     x = np.maximum(z, 0) * [[1.0], [2.0**power]]
-    result = pwl.nnls(form(sparse.block_diag(A).toarray() * 1.0), (A @ x[:, :, None]).ravel())
+    result = pwl.nnls(form(block_diag(*A) * 1.0), (A @ x[:, :, None]).ravel())
     assert result.success
     assert max(map(relative_error, result.x.reshape(2, 12), x)) < 1e-10
 
