@@ -80,7 +80,6 @@ def _methods(facts: Structure, form: Form, options: Options) -> Iterator[Stage]:
     # Levels that hold modes give no nested start, and without one the front of a solid creeps.
     solid = multilevel and facts.matrix.near_nullspace is not None and options.x0 is None
     unnested = solid and method == "auto" and form.verticals and _takes_pyamg(facts, options)
-    unnested = unnested and not _may_condense(facts, form, options)
     if band or unnested or not multilevel:
         yield Stage("start")
     if method == "newton":

@@ -6,6 +6,8 @@ from scipy import sparse
 from scipy.linalg import lapack
 
 import sparsepwl as pwl
+from sparsepwl.linear.direct.trailing import Trailing
+from sparsepwl.linear.protocol import TooLarge
 from sparsepwl.strategy import tuning
 from tests.meshes import strip, violation
 
@@ -30,6 +32,17 @@ def test_with_modes_one_factor_still_replaces_the_many_solves_by_pyamg(monkeypat
     result = pwl.solve_qp(Q, 1e-4 * BOTTOM, lb=FLOOR, near_nullspace=MODES)
     assert (result.status, result.stats.method, result.nit) == ("solved", "condensation", 1)
     assert violation(Q, 1e-4 * BOTTOM, result.x, FLOOR) < 1e-13
+
+
+def test_a_solid_whose_factor_proves_too_large_follows_the_central_path(monkeypatch):
+    def refuse(*_):
+        raise TooLarge("the factor does not fit")
+
+    monkeypatch.setattr(tuning, "CHEAP_FACTOR", 0)
+    monkeypatch.setattr(Trailing, "__init__", refuse)
+    result = pwl.solve_qp(Q, 1e-4 * BOTTOM, lb=FLOOR, near_nullspace=MODES)
+    assert (result.status, result.history[0].method) == ("solved", "interior")
+    assert violation(Q, 1e-4 * BOTTOM, result.x, FLOOR) < 1e-11
 
 
 @pytest.mark.filterwarnings("ignore::sparsepwl.ConvergenceWarning")
