@@ -78,7 +78,7 @@ class Comparison:
         ratios, rows = {}, []
         for lead, (label, own, other) in lines:
             if label not in ratios:
-                inverse = Ratio(1 / lead.value if lead.value else math.inf)
+                inverse = Ratio(1 / lead.value if lead.value else math.inf, at_most=lead.at_least)
                 ratios[label] = inverse if self.cost else lead
                 rows.append([label, own, other, ratios[label]])
         if not rows:

@@ -12,16 +12,17 @@ from .solvers import Solver
 
 @dataclass(frozen=True)
 class Ratio:
-    """A ratio of times. `at_least` marks a lower bound; NaN means that there is nothing to show."""
+    """A ratio of times, or a bound on one. NaN means that there is nothing to show."""
 
     value: float
     at_least: bool = False
+    at_most: bool = False
 
     def __str__(self) -> str:
         if math.isnan(self.value):
             return "–"
         digits = f"{self.value:.0f}" if self.value >= 100 else f"{self.value:#.3g}".rstrip(".")
-        return ("≥ " if self.at_least else "") + digits
+        return "≥ " * self.at_least + "≤ " * self.at_most + digits
 
 
 def race(

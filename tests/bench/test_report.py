@@ -56,6 +56,8 @@ def test_a_block_shows_the_worst_instances(tmp_path):
     shown = rows_of(block.report("all", data).parts[0])
     leads = [(row["Problem"], row["Speed-up"]) for row in shown]
     assert leads == [("g", "0.00"), ("h", "≥ 2.00"), ("f", "4.00")]
+    costs = Comparison("peer", *block.pairs, cost=True).report("all", data)
+    assert [row["Time ratio"] for row in rows_of(costs.parts[0])][1:] == ["≤ 0.500", "0.250"]
     assert [data[suite][0]["version"] for suite in ("old", "new")] == ["1", "2"]
     render(page, {"all": block}, data)
     assert "`never` has not been run" in page.read_text(encoding="utf-8")
