@@ -12,6 +12,9 @@ from cvxpy.tests import solver_test_helpers as standard  # noqa: E402
 
 from sparsepwl.interop.cvxpy import SparsePWL  # noqa: E402
 
+# To find the shape of a sum, CVXPY 1.9.1 adds up an array that it has not filled.
+pytestmark = pytest.mark.filterwarnings("ignore:.* encountered in reduce:RuntimeWarning:numpy")
+
 rng = np.random.default_rng(0)
 A, B, b, c = (
     rng.normal(size=(9, 5)),
