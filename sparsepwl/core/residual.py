@@ -10,13 +10,12 @@ the constraint floor and the stagnation floor.
 """
 
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
+from numpy.linalg import norm
 
-from ..kernels.matrix import group_maxima
 from .problem import Problem
-from .saddle import Saddle
+from .saddle import Constrained
 from .types import EPSILON, Mask, Vector
 
 #: A row whose error is within this share of its terms holds to rounding.
@@ -29,8 +28,7 @@ TINY = float(np.finfo(np.float64).tiny) / EPSILON
 _NEAR = 1e-3
 #: The load floor, as a share of the least force that a loaded row holds or exerts.
 _LOAD_FLOOR = 1e-3
-#: The constraint floor, as a share of the terms whose rounding can reach a row.
-_CONSTRAINT_FLOOR = 1e-2
+_RESIDUE, _LARGEST_RESIDUE, ALMOST = 1e-13, 1e-4, 1e-8
 #: The stagnation floor of a row with a right-hand side, as a share of its neighbours' terms.
 _STAGNATION_FLOOR = 0.05
 #: Terms spread over this many neighbours, and with this factor from other rows to a constraint.
@@ -78,22 +76,21 @@ def evaluate(
     size = max(size, problem.data_size)
     if not error + size < np.inf:
         return Point(x, gradient, terms, np.inf, np.inf, np.inf, np.inf)
-    if 0 < error < _NEAR * size and residual > ROUNDING and (problem.saddle or loaded < residual):
-        own = floor_of(problem, x, terms)
+    if isinstance(problem, Constrained):
+        merit = ALMOST + (error + EPSILON * size) / problem.data_size
+        if error < _NEAR * size:
+            residual = comm.largest(_with_constraints(problem, x, gradient, terms))
+            merit = min(merit, residual) if residual < _NEAR else merit
+        return Point(x, gradient, terms, residual, error, size, merit)
+    if 0 < error < _NEAR * size and residual > ROUNDING and loaded < residual:
+        own = _load_floor(problem, x, terms)
         floor = own if floor is None else np.maximum(own, floor)
         residual = comm.max(measure(x, gradient, terms, floor, *data)[0])
-    if problem.saddle:
-        merit = (error + EPSILON * size) / problem.data_size
-    elif size <= _GROWTH * problem.rhs_size:
+    if size <= _GROWTH * problem.rhs_size:
         merit = error / (size + TINY)
     else:
         merit = (error + EPSILON * size) / (problem.rhs_size + TINY)
     return Point(x, gradient, terms, residual, error, size, merit)
-
-
-def floor_of(problem: Problem, x: Vector, terms: Vector) -> Vector:
-    """The floor that the rows have at every point."""
-    return _constraint_floor(problem, x) if problem.saddle else _load_floor(problem, x, terms)
 
 
 def _load_floor(problem: Problem, x: Vector, terms: Vector) -> Vector:
@@ -115,16 +112,30 @@ def _loaded_rows(problem: Problem, x: Vector) -> Mask:
     return (problem.q != 0) | (base != 0) | (graph.balance(segments, base, np.zeros(len(x))) != 0)
 
 
-def _constraint_floor(problem: Problem, x: Vector) -> Vector:
-    """Rounding spreads among connected constraints, and among the rows of connected x.
+def _with_constraints(problem: Constrained, x: Vector, gradient: Vector, terms: Vector) -> Vector:
+    """ω of the constraints and of the gradient, and the relative duality gap."""
+    n, size = problem.matrix.Q.n, np.abs(x)
+    errors, unheld = problem.graph.distance(x, gradient)
+    shares, rounding = row_residuals(errors, terms), ROUNDING * terms
+    if ((shares > ROUNDING) & (terms < _LARGEST_RESIDUE)).any():
+        residues = terms < np.minimum(_RESIDUE * problem.reach(x), _LARGEST_RESIDUE)
+        shares[residues], rounding[residues] = 0.0, errors[residues]
+    # With no multiplier, an error in a constraint still has the price that the data calls for.
+    size[n:] += problem.data_size * problem.unit[n:] * unheld[n:]
+    gap, doubt = size @ np.maximum(errors - rounding, 0), norm(size[n:] * rounding[n:])
+    size[n:], objective = 0.0, problem.objective_part
+    least = problem.data_size**2 + objective.graph.energy(x[:n])
+    summed = least + size @ problem.gradient_terms(size)
+    net = least + abs(x @ (gradient - problem.q)) + abs(x[:n] @ problem.q[:n])
+    hidden = max(doubt / 16 / net - ALMOST, EPSILON * summed / net - 1e-2)
+    gap = max(gap / summed, hidden) if summed else gap
+    return np.array([shares[n:].max(initial=0.0), shares[:n].max(initial=0.0), gap])
 
-    Only the terms that a row shares with others spread, so a heavy diagonal entry or a big M
-    that is not in use raises no floor. Where all those vanish, the data gives the floor.
-    """
-    matrix, scale, size = cast(Saddle, problem.matrix), problem.scale, np.abs(x)
-    shared = scale * (matrix.abs_dot(size) - np.abs(matrix.diagonal) * size)
-    largest = group_maxima(matrix.groups, shared)
-    return _CONSTRAINT_FLOOR / scale * np.maximum(largest, np.minimum(problem.data_size, scale))
+
+def allowed_errors(problem: Constrained, point: Point, tol: float) -> Vector:
+    """The error that each equation may have at about this point."""
+    level = np.minimum(_RESIDUE * problem.reach(point.x), _LARGEST_RESIDUE)
+    return np.where(point.terms < level, level, tol * point.terms)
 
 
 def floored(problem: Problem, point: Point, rows: Mask, tol: float) -> Point:

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import sparse
 
 from ..kernels import matrix as kernels
-from ..kernels.scaling import at_origin
+from ..kernels.scaling import at_origin, typical
 from .graph import Graph
 from .matrix import Matrix, StoredMatrix, from_parts, multiply, parts, to_csr
 from .problem import Problem
-from .types import Indices, Vector
+from .types import Vector
 from .units import Magnitudes, Units, units
 
 #: Up to this many entries, or if all is sparse, one product with the whole matrix beats three.
@@ -60,18 +60,6 @@ class Saddle(StoredMatrix):
     @cached_property
     def entries(self) -> Magnitudes:
         return Magnitudes(self.rows)
-
-    @cached_property
-    def groups(self) -> Indices:
-        """Numbers that are equal for connected unknowns of one kind, x or y."""
-        roots, n = np.arange(self.n), self.Q.n
-        kernels.join(*parts(self.rows), n, n, roots)
-        if self.Q.is_stored:
-            full = self.Q.is_dense and self.Q.array[:1].all()  # one such row connects all of x
-            kernels.join(*parts(to_csr(self.Q.array[:1] if full else self.Q.array)), n, 0, roots)
-        else:
-            roots[:] = 0
-        return 2 * roots + (self.signs < 0)
 
     def dot(self, x: Vector, transpose: bool = False) -> Vector:
         if self._whole:
@@ -130,6 +118,23 @@ class Constrained(Problem):
     @cached_property
     def data_size(self) -> float:  # type: ignore[override]
         return self._units.size
+
+    def reach(self, x: Vector) -> Vector:
+        """The terms of each equation if all of x were as large as its largest entry, or the data.
+
+        No multiplier enters them. An entry of the gradient reaches no more than the typical one.
+        """
+        n, scale = self.matrix.Q.n, self.matrix.entries.scale
+        shift, sizes = self.shifted(np.zeros(len(x))), np.abs(x)
+        sizes[n:] *= shift[n:] > 0  # the misfit of least squares is no multiplier
+        largest = (sizes[:n] / scale[:n]).max(initial=0.0)
+        sizes[:n] = np.maximum(largest * scale[:n], self._units.reach)
+        terms = self.matrix.abs_dot(sizes) + shift * sizes
+        own, terms[:n] = terms[:n].copy(), terms[:n] + np.abs(self.q[:n])
+        usual = (typical(scale[:n] * terms[:n]) or self.data_size) / scale[:n]
+        terms[:n] = np.where(own > 0, np.minimum(own, usual), usual)
+        terms[n + self.matrix.entries.empty] = self.data_size / self.scale[n + self.matrix.entries.empty]
+        return terms
 
     @property
     def is_plainly_definite(self) -> bool:

@@ -21,10 +21,13 @@ _GEOMETRIC_SWEEPS, _SWEEPS = 6, 3
 _NEGLIGIBLE = 1e-7
 #: An entry this small beside its row is one, whatever its column holds.
 _ROUNDING = 1e-14
-#: Data that the origin satisfies is a big M if it is this many times the data that it violates.
-_BIG_M = 1e3
-#: A violation within this share of the other data is left over from a cancellation.
-_RESIDUE = 1e-12
+#: Data is apart from the next smaller datum if it is this many times as large.
+_APART = 1e3
+#: Then either it is a big M, or the smaller is what is left of a cancellation. No ratio tells which,
+#: so the caller's units decide: it is a big M if the product of the two exceeds this.
+_BIG_M = 1e4
+#: A bound from here on stands for infinity.
+_INFINITE = 1e19
 
 
 class Units(NamedTuple):
@@ -32,6 +35,8 @@ class Units(NamedTuple):
     scale: Vector
     #: The equilibrated size of the x and the y that the data calls for.
     size: float
+    #: The size of each x that the data calls for.
+    reach: Vector
 
 
 class Magnitudes:
@@ -58,23 +63,19 @@ class Magnitudes:
 
 
 def units(C: Magnitudes, diagonal: Vector, at_origin: Vector) -> Units:
-    """`at_origin` has three rows, with an entry for each x and y.
-
-    They hold the violation of each row, the slack of each satisfied one, and the distance from each
-    x to its nearest bound that it is not on.
-    """
+    """`at_origin` is what the kernel of that name finds."""
     scale, x, y = C.scale.copy(), slice(C.n), slice(C.n, None)
     if C.weak.size:  # such a column gets no unit that makes its cost stand out
-        costs = scale[x] * at_origin[:2, x].sum(axis=0)
+        costs = scale[x] * (at_origin[0, x] + at_origin[1:3, x].min(axis=0))
         if usual := typical(np.delete(costs, C.weak)):
             scale[C.weak] /= np.maximum(costs[C.weak] / usual, 1.0)
-    (violation, slack), bending = scale * at_origin[:2], diagonal * scale**2
+    (violation, *slacks), bending = scale * at_origin[:3], diagonal * scale**2
     curvature, compliance = typical(bending[x]), typical(bending[y])
-    dual = _size(violation[x], typical(slack[x]))
-    far = min(filter(None, [typical(slack[y]), typical(at_origin[2, x] / scale[x])]), default=0)
-    primal = _size(violation[y], far)
-    if curvature and dual and primal == far and not 0 < far <= _BIG_M * dual / curvature:
-        primal = max(dual / curvature, _size(violation[y], 0.0))
+    dual = _size(violation[x], np.minimum(*slacks)[x])
+    step = dual / curvature if curvature and dual else np.inf
+    room = np.concatenate([slacks[0][y], slacks[1][y], *at_origin[3:, x] / scale[x], [step]])
+    primal = _size(violation[y], room, step)
+    reach = primal * scale[x]
     # Curvature turns an x into a force, and the misfit of least squares turns a limit into a y.
     dual = max(dual, curvature * primal, primal / compliance if compliance else 0.0)
     primal, dual = sqrt(primal or dual or 1.0), sqrt(dual or primal or 1.0)
@@ -86,11 +87,16 @@ def units(C: Magnitudes, diagonal: Vector, at_origin: Vector) -> Units:
         scale[x] = np.minimum(scale[x], 1 / root[x])
         largest = np.maximum(C.entries.of_rows(scale[x]), root[y])
         scale[y] = np.where(largest > 0, 1 / largest, scale[y])
-    return Units(scale, primal * dual)
+    return Units(scale, primal * dual, reach)
 
 
-def _size(violations: Vector, slack: float) -> float:
-    """How far the violations drive the other kind of unknown. A big M is no such size."""
-    largest, driven = spread(violations)
-    is_residue = largest <= _RESIDUE * min(slack, 1.0)
-    return slack if is_residue or driven < slack <= _BIG_M * driven else driven
+def _size(violations: Vector, slacks: Vector, most: float = np.inf) -> float:
+    """The size of the violations, or of the slacks without any big M, as far as `most`."""
+    (largest, driven), slacks = spread(violations), slacks[(slacks > 0) & (slacks < _INFINITE)]
+    if not slacks.size:
+        return driven
+    powers = np.frexp(np.append(slacks[slacks > largest], largest or slacks.min()))[1]
+    levels = 2.0 ** (np.flatnonzero(np.bincount(powers - powers[-1])) + powers[-1])
+    small, large = levels[:-1], levels[1:]
+    end = small[(large > _APART * small) & (large * small > _BIG_M)].min(initial=np.inf)
+    return max(driven, min(spread(slacks[slacks < end])[1], most))

@@ -88,29 +88,28 @@ def inverse(const double[::1] values):
 
 
 def at_origin(Curve curve not None, const double[::1] g):
-    """Three rows that describe the origin, whose gradient is g.
+    """Five rows that describe the origin, whose gradient is g. φ must have a vertical segment.
 
-    They hold the error of each row; how far a satisfied row is from having one; and the distance
-    from each unknown to the nearest bound that it is not on. φ must have a vertical segment.
+    They hold the error of each equation; how far a satisfied one is from having an error, on either
+    side; and the distance from each unknown to its two bounds.
     """
     cdef Py_ssize_t i, e, n = curve.n
     cdef const Phi* p = &curve.phi
-    cdef double[:, ::1] out = (result := zeros((3, n)))
+    cdef double[:, ::1] out = (result := zeros((5, n)))
     cdef double x, below, above
     cdef bint unheld
     require(g.shape[0] == n and p.kind in (BOX, POLYLINE))
     with nogil:
         for i in range(n):
             x = project(p, i, 0.0)
-            below, above = x - project(p, i, -INFINITY), project(p, i, INFINITY) - x
             out[0, i] = distance(p, i, x, g[i], &unheld)
-            out[2, i] = min(below if below > 0 else INFINITY, above if above > 0 else INFINITY)
-            if out[0, i] == 0 and below + above > 0:
+            out[3, i], out[4, i] = x - project(p, i, -INFINITY), project(p, i, INFINITY) - x
+            if out[0, i] == 0 and out[3, i] + out[4, i] > 0:
                 below = above = 0
                 if p.kind == POLYLINE:
                     e = (segment_of(p, i, x) - p.first) * p.width + p.curve[i * p.curve_step]
                     below, above = at(p.weights, i) * p.ys[e], at(p.weights, i) * p.ys[e + p.width]
-                out[1, i] = min(fabs(below + g[i]), fabs(above + g[i]))
+                out[1, i], out[2, i] = fabs(below + g[i]), fabs(above + g[i])
     return result
 
 

@@ -8,6 +8,8 @@ The shift is raised while the factorization is unstable, and lowered if it keeps
 accuracy that its caller asks for. Where no shift does both, a more accurate back end takes over.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import cast
 
 from ..core.problem import Problem
@@ -28,6 +30,17 @@ _RAISED, _LOWERED, _SMALLEST, _LARGEST = 30.0, 1e-3, 1e-23, 1e-4
 class Refined:
     def __init__(self, inner: Backend, problem: Problem) -> None:
         self.inner, self._problem = cast(FallbackChain, inner), problem
+
+    @contextmanager
+    def trial(self) -> Iterator[None]:
+        """What the systems in here need of the shift is forgotten afterwards."""
+        inner = self.inner
+        before = inner.current, inner.regularization, inner.unstable
+        try:
+            yield
+        finally:
+            if inner.current is before[0]:
+                inner.regularization, inner.unstable = before[1:]
 
     def prepare(self, shift: Vector | None, free: Mask | None) -> None:
         self._shift, self._free, regularization = shift, free, self.inner.regularization

@@ -1,5 +1,6 @@
 """The interior method: follows the central path, and lets Newton finish."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -102,7 +103,8 @@ def _follow(run: Run, path: CentralPath, tol: float, stall_limit: int) -> Outcom
         settled = path.gap < try_below and path.settled(point, changed, earlier)
         if spent or settled or point.is_near(tol):
             start = indicated if problem.saddle else point
-            outcome = _finish(run, problem, start, better(best or point, point), tol)
+            with path.linear.refined.trial() if path.linear.refined else nullcontext():
+                outcome = _finish(run, problem, start, better(best or point, point), tol)
             best, try_below = outcome.point, 1e-3 * path.gap
             enough = problem is not run.problem and best.is_near(tol)
             if (

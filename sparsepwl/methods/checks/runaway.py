@@ -8,7 +8,7 @@ size, and a runaway is far larger.
 
 import numpy as np
 
-from ...core.residual import RESIDUE, Point, floor_of, significant, surrounding
+from ...core.residual import RESIDUE, Point, significant, surrounding
 from ...core.types import EPSILON, Mask, Vector
 from .correction import Correction
 
@@ -25,10 +25,7 @@ _SCALES = 4
 def has_run_off(step: Correction, point: Point) -> bool:
     """Whether some block of the point hides its data, and is far larger than that data needs."""
     problem, largest = step.problem, step.problem.comm.largest
-    if problem.saddle:
-        if point.error + EPSILON * point.size <= _HIDDEN * problem.data_size:
-            return False
-    elif EPSILON * point.size <= _HIDDEN * step.norm(problem.q):
+    if EPSILON * point.size <= _HIDDEN * step.norm(problem.q):
         if not step.linear.inner.exact and _has_drifted_unseen(step, point):
             return True
         if step.is_conclusive:
@@ -44,7 +41,7 @@ def has_run_off(step: Correction, point: Point) -> bool:
         x, d, needed = (
             largest(block * np.abs(v) / problem.unit) for v in (point.x, uncertainty, least)
         )
-        if max(x / _LARGER, d / _UNCERTAIN) > max(needed, problem.data_size):
+        if max(x / _LARGER, d / _UNCERTAIN) > needed:
             return True
     return False
 
@@ -52,10 +49,8 @@ def has_run_off(step: Correction, point: Point) -> bool:
 def _blocks_in_doubt(
     step: Correction, point: Point, F: Vector, inactive: Mask, base: Vector
 ) -> list[Mask]:
-    """With constraints, x and y. Otherwise all inactive unknowns, and those that still move."""
+    """All inactive unknowns, and those that still move."""
     problem, largest = step.problem, step.problem.comm.largest
-    if problem.saddle:
-        return [part != 0 for part in problem.parts(np.ones(len(F)))]
     data, blocks = problem.terms(base), [inactive]
     for share in () if step.is_conclusive else _MOVING:
         moving = np.abs(step.d) + np.abs(step.noise) > share * step.local_size
@@ -78,15 +73,9 @@ def _blocks_in_doubt(
 
 def _least_norm(step: Correction, point: Point, base: Vector) -> Vector:
     """The Newton step from `base`. A regularized solve adds no null vector to it."""
-    problem, refined = step.problem, step.linear.refined
+    problem = step.problem
     rhs = problem.graph.balance(step.segments, base, problem.gradient(base))
-    accuracy = 1e-2 * step.norm(rhs) or 1.0
-    if not refined:
-        return base - step.solve(rhs, accuracy)
-    tolerance = step.tol * (point.terms + floor_of(problem, point.x, point.terms))
-    if not refined.inner.exact:
-        tolerance = np.minimum(tolerance, accuracy / problem.scale)
-    return base - refined.solve_within(rhs, tolerance, lowerings=4)
+    return base - step.solve(rhs, 1e-2 * step.norm(rhs) or 1.0)
 
 
 def _has_drifted_unseen(step: Correction, point: Point) -> bool:

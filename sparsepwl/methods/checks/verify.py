@@ -20,6 +20,7 @@ from ...core.result import SOLVED, Status, caveat
 from ...core.types import EPSILON, Segments, Vector
 from ...linear.protocol import LinearFailure
 from ...linear.regularized import Regularized
+from ..polish import polish
 from ..run import Outcome, Run
 from .certificate import refute
 from .convexity import refute_convexity
@@ -104,6 +105,11 @@ def _refine(run: Run, linear: Regularized, point: Point, segments: Segments) -> 
         if point.residual > tol and (converged or stagnated or count > 2):
             if (flushed := _flushed_to_zero(step)).residual <= tol:
                 return _record(run, step, flushed) or _conclude(run, step, flushed)
+            if run.problem.saddle:
+                if (point := polish(run, point, segments)).residual > tol:
+                    return Outcome(point)
+                segments = _segments(run.problem, point, segments)
+                return _conclude(run, Correction(run, linear, point, segments), point)
             point = floored(run.problem, point, (run.problem.q == 0) | rows_settled, tol)
         holds = point.residual <= tol
         if holds and (not found.final or step.size[0] < smallest[0]):
@@ -143,9 +149,9 @@ def _conclude(run: Run, step: Correction, point: Point) -> Outcome:
         run, step, measured = _equilibrated_for_jacobian(run, step, point)
     # These solve with the correction's own system, which `refute` may replace.
     rescaling_shows_error = measured is not point and not measured.is_near(tol)
-    ran_off = rescaling_shows_error or has_run_off(step, measured)
+    ran_off = rescaling_shows_error or (not run.problem.saddle and has_run_off(step, measured))
     estimate = None if ran_off else step.error_estimate()
-    if not step.is_negligible and (proof := refute(run, -step.d)):
+    if not (step.is_negligible or run.problem.saddle) and (proof := refute(run, -step.d)):
         return proof
     if (problem := run.problem).is_rounding(point.x):
         x = point.x.copy()
