@@ -4,6 +4,7 @@
 #   make run MATRIX=path     ... or your own; also VECTOR=path, KIND=qp, ARGS=--verbose
 #   make test                run the tests in JOBS=auto processes; ARGS go to pytest
 #   make test-sanitized      ... on a separate build with bounds checks and AddressSanitizer
+#   make test-everyday       solve everyday QPs in equivalent wordings, on SEEDS=20 seeds
 #   make test-mpi            install PETSc and MPI, and run their tests on 1, 2 and 3 ranks
 #   make test-torch          install PyTorch, and run the tests of its layers
 #   make lint                ruff, mypy, cython-lint, and the kernels' stubs
@@ -23,6 +24,7 @@ CHOLMOD ?= 1
 JOBS = auto
 KIND = solve
 SEED = 0
+SEEDS = 20
 SAMPLE = 100
 FOLDERS = core methods linear strategy
 
@@ -43,7 +45,7 @@ endif
 # Quoted for the shell, which then no longer expands a leading ~.
 quoted = $(if $(1),"$(patsubst ~/%,$(HOME)/%,$(1))")
 
-.PHONY: run test test-sanitized test-mpi test-torch lint wheel docs mutation bench setup data clean
+.PHONY: run test test-sanitized test-everyday test-mpi test-torch lint wheel docs mutation bench setup data clean
 
 run: $(VENV)/.ready $(MODULES)
 	$(BIN)/sparsepwl $(KIND) $(call quoted,$(MATRIX)) $(call quoted,$(VECTOR)) $(ARGS)
@@ -53,6 +55,9 @@ test: $(VENV)/.ready-test $(MODULES)
 
 test-sanitized: $(VENV)/.ready-test
 	sh scripts/sanitized.sh "$(abspath $(BIN))/python" $(PYTEST_ARGS)
+
+test-everyday: $(VENV)/.ready-test $(MODULES)
+	$(BIN)/python -m tests.everyday $(SEEDS) $(ARGS)
 
 test-mpi: $(VENV)/.ready-test $(MODULES)
 	@sh scripts/setup_petsc.sh "$(VENV)"
