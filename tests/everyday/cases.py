@@ -32,7 +32,9 @@ def case(family, wording, seed):
     """The keyword arguments for `solve_qp`."""
     written = worded(family, wording, seed)
     if written is None:
-        raise ValueError(f"the case {family} {wording} {seed} has no reference, or is not equivalent")
+        raise ValueError(
+            f"the case {family} {wording} {seed} has no reference, or is not equivalent"
+        )
     return written.model.keywords()
 
 

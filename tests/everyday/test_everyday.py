@@ -10,6 +10,7 @@ pytest.importorskip("clarabel")
 from tests.everyday import judge
 from tests.everyday.cases import outcome, reference, worded
 from tests.everyday.families import FAMILIES
+from tests.everyday.model import stated
 from tests.everyday.wordings import WORDINGS, without_l1
 
 #: Each family meets every fifth wording, so each wording meets four families.
@@ -29,17 +30,25 @@ def test_the_answer_is_right(family, wording, seed):
 
 
 @pytest.mark.parametrize("wording", WORDINGS)
-def test_a_wording_keeps_the_minimum(wording):
-    known, written = reference("huber", 1), worded("huber", wording, 1)
-    assert judge.error(known, written.back(written.optimum)) < 1e-8
-    written = without_l1(written)
-    m, z = written.model, written.optimum
-
-    room = 1e-8 * abs(m.C) @ written.size
-    assert np.all((m.low - room <= m.C @ z) & (m.C @ z <= m.high + room))
-    # The other wordings are beyond the accuracy of Clarabel.
-    if "huge" not in wording and "big" not in wording and "other_units" not in wording:
-        assert judge.error(known, written.back(judge.by_clarabel(m, 1e-8))) < 1e-6
+@pytest.mark.parametrize("family", ["tracking", "commitment"])
+def test_a_wording_keeps_the_minimum(family, wording):
+    known, written = reference(family, 1), without_l1(worded(family, wording, 1))
+    # Clarabel needs unknowns and rows of about size 1, and cannot take big numbers for infinity.
+    m, size, z = written.model, written.size, written.optimum
+    row, gradient = abs(m.C) @ size, (m.q + m.Q @ z) * size
+    own = written.basis.any(axis=0) if "huge" in wording else slice(None)
+    cost = abs(gradient[own]).max()
+    limits = (m.lb - z) / size, (m.ub - z) / size, (m.low - m.C @ z) / row, (m.high - m.C @ z) / row
+    lb, ub, low, high = (np.where(abs(v) > 1e4, np.copysign(np.inf, v), v) for v in limits)
+    if "huge" in wording:
+        held = size > 1e8
+        lb[held] = ub[held] = gradient[held] = 0
+        size = size * ~held
+    rows = [(m.C * size / row[:, None], low, high)]
+    step = judge.by_clarabel(
+        stated(gradient / cost, rows, m.Q * np.outer(size, size) / cost, lb, ub), 1e-9
+    )
+    assert judge.error(known, written.back(z + size * step)) < judge.TOLERANCE
 
 
 @pytest.mark.parametrize("family", ["blending", "traffic", "treasury", "offtakes", "priorities"])
