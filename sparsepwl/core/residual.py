@@ -5,30 +5,26 @@
 Every row is judged against its own terms, so no row can excuse another, and no scaling of the rows
 or the unknowns changes it. Where the solution is zero or decays to zero, a row holds nothing but
 rounding from elsewhere. Such a row gets a floor under its terms, after Arioli, Demmel and Duff
-(SIAM J. Matrix Anal. Appl. 10, 1989). There are three, and all are in this file: the load floor,
-the constraint floor and the stagnation floor.
+(SIAM J. Matrix Anal. Appl. 10, 1989). There are two: the load floor and the stagnation floor.
+
+With linear constraints there is no floor, and the residual is the largest ratio of `optimality`.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.linalg import norm
 
+from .optimality import ALMOST, ratios
 from .problem import Problem
 from .saddle import Constrained
-from .types import EPSILON, Mask, Vector
+from .types import EPSILON, ROUNDING, TINY, Mask, Vector
 
-#: A row whose error is within this share of its terms holds to rounding.
-ROUNDING = 16 * EPSILON
 #: A right-hand side within this share of those around it may be what is left of a cancellation.
 RESIDUE = 1e-14
-#: Terms below this have lost digits to underflow.
-TINY = float(np.finfo(np.float64).tiny) / EPSILON
 #: A floor can matter only once the error is within this share of the largest term.
 _NEAR = 1e-3
 #: The load floor, as a share of the least force that a loaded row holds or exerts.
 _LOAD_FLOOR = 1e-3
-_RESIDUE, _LARGEST_RESIDUE, ALMOST = 1e-13, 1e-4, 1e-8
 #: The stagnation floor of a row with a right-hand side, as a share of its neighbours' terms.
 _STAGNATION_FLOOR = 0.05
 #: Terms spread over this many neighbours, and with this factor from other rows to a constraint.
@@ -79,7 +75,7 @@ def evaluate(
     if isinstance(problem, Constrained):
         merit = ALMOST + (error + EPSILON * size) / problem.data_size
         if error < _NEAR * size:
-            residual = comm.largest(_with_constraints(problem, x, gradient, terms))
+            residual = comm.largest(np.array(ratios(problem, x, gradient, terms)))
             merit = min(merit, residual) if residual < _NEAR else merit
         return Point(x, gradient, terms, residual, error, size, merit)
     if 0 < error < _NEAR * size and residual > ROUNDING and loaded < residual:
@@ -110,32 +106,6 @@ def _loaded_rows(problem: Problem, x: Vector) -> Mask:
     graph, segments = problem.graph, problem.graph.segments(x)
     base = graph.place(segments, 0.0)
     return (problem.q != 0) | (base != 0) | (graph.balance(segments, base, np.zeros(len(x))) != 0)
-
-
-def _with_constraints(problem: Constrained, x: Vector, gradient: Vector, terms: Vector) -> Vector:
-    """ω of the constraints and of the gradient, and the relative duality gap."""
-    n, size = problem.matrix.Q.n, np.abs(x)
-    errors, unheld = problem.graph.distance(x, gradient)
-    shares, rounding = row_residuals(errors, terms), ROUNDING * terms
-    if ((shares > ROUNDING) & (terms < _LARGEST_RESIDUE)).any():
-        residues = terms < np.minimum(_RESIDUE * problem.reach(x), _LARGEST_RESIDUE)
-        shares[residues], rounding[residues] = 0.0, errors[residues]
-    # With no multiplier, an error in a constraint still has the price that the data calls for.
-    size[n:] += problem.data_size * problem.unit[n:] * unheld[n:]
-    gap, doubt = size @ np.maximum(errors - rounding, 0), norm(size[n:] * rounding[n:])
-    size[n:], objective = 0.0, problem.objective_part
-    least = problem.data_size**2 + objective.graph.energy(x[:n])
-    summed = least + size @ problem.gradient_terms(size)
-    net = least + abs(x @ (gradient - problem.q)) + abs(x[:n] @ problem.q[:n])
-    hidden = max(doubt / 16 / net - ALMOST, EPSILON * summed / net - 1e-2)
-    gap = max(gap / summed, hidden) if summed else gap
-    return np.array([shares[n:].max(initial=0.0), shares[:n].max(initial=0.0), gap])
-
-
-def allowed_errors(problem: Constrained, point: Point, tol: float) -> Vector:
-    """The error that each equation may have at about this point."""
-    level = np.minimum(_RESIDUE * problem.reach(point.x), _LARGEST_RESIDUE)
-    return np.where(point.terms < level, level, tol * point.terms)
 
 
 def floored(problem: Problem, point: Point, rows: Mask, tol: float) -> Point:

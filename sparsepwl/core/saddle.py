@@ -15,11 +15,14 @@ from ..kernels.scaling import at_origin, typical
 from .graph import Graph
 from .matrix import Matrix, StoredMatrix, from_parts, multiply, parts, to_csr
 from .problem import Problem
-from .types import Vector
+from .types import Mask, Vector
 from .units import Magnitudes, Units, units
 
 #: Up to this many entries, or if all is sparse, one product with the whole matrix beats three.
 _SMALL = 300_000
+#: A residue is below this share of what its equation can reach. No ratio tells it from a small
+#: quantity beside a huge one, so it must also be below this in the caller's own units.
+_RESIDUE, _LARGEST_RESIDUE = 1e-13, 1e-5
 
 
 class Saddle(StoredMatrix):
@@ -107,34 +110,39 @@ class Constrained(Problem):
         return [direction * (self.matrix.signs == sign) for sign in (-1, 1)]
 
     @cached_property
-    def _units(self) -> Units:
+    def units(self) -> Units:
         data = at_origin(self.graph.compiled, self.gradient(self.origin()))
         return units(self.matrix.entries, self.shifted(self.matrix.diagonal), data)
 
     @cached_property
     def _scales(self) -> tuple[Vector, Vector, None]:
-        return self._units.scale, self._units.scale, None
+        return self.units.scale, self.units.scale, None
 
     @cached_property
     def data_size(self) -> float:  # type: ignore[override]
-        return self._units.size
+        return self.units.size
 
-    def reach(self, x: Vector) -> Vector:
-        """The terms of each equation if all of x were as large as its largest entry, or the data.
+    @cached_property
+    def is_misfit(self) -> Mask:
+        """Which entries of y are the misfit of least squares, and no multipliers."""
+        return self.shifted(np.zeros(self.matrix.n))[self.matrix.Q.n :] > 0
 
-        No multiplier enters them. An entry of the gradient reaches no more than the typical one.
+    @cached_property
+    def residues(self) -> Vector:
+        """The terms below which an equation holds nothing but what is left of a cancellation.
+
+        They follow from the terms that it has if all of x has the size that the data calls for. An
+        entry of the gradient counts for no more than the typical one, whatever its weight is.
         """
         n, scale = self.matrix.Q.n, self.matrix.entries.scale
-        shift, sizes = self.shifted(np.zeros(len(x))), np.abs(x)
-        sizes[n:] *= shift[n:] > 0  # the misfit of least squares is no multiplier
-        largest = (sizes[:n] / scale[:n]).max(initial=0.0)
-        sizes[:n] = np.maximum(largest * scale[:n], self._units.reach)
-        terms = self.matrix.abs_dot(sizes) + shift * sizes
-        own, terms[:n] = terms[:n].copy(), terms[:n] + np.abs(self.q[:n])
-        usual = (typical(scale[:n] * terms[:n]) or self.data_size) / scale[:n]
-        terms[:n] = np.where(own > 0, np.minimum(own, usual), usual)
-        terms[n + self.matrix.entries.empty] = self.data_size / self.scale[n + self.matrix.entries.empty]
-        return terms
+        sizes = np.zeros(self.matrix.n)
+        sizes[:n] = self.units.length * scale[:n]
+        reach = self.matrix.abs_dot(sizes) + self.shifted(0 * sizes) * sizes
+        usual = typical(scale[:n] * (reach[:n] + np.abs(self.q[:n]))) / scale[:n]
+        usual = usual if usual.any() else self.data_size / self.scale[:n]
+        reach[:n] = np.where(reach[:n] > 0, np.minimum(reach[:n], usual), usual)
+        reach[n:] = np.maximum(reach[n:], self.units.length / scale[n:])
+        return np.minimum(_RESIDUE * reach, _LARGEST_RESIDUE)
 
     @property
     def is_plainly_definite(self) -> bool:

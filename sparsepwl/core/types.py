@@ -6,6 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 EPSILON = float(np.finfo(np.float64).eps)
+#: An equation whose error is within this share of its terms holds to rounding.
+ROUNDING = 16 * EPSILON
+#: Terms below this have lost digits to underflow.
+TINY = float(np.finfo(np.float64).tiny) / EPSILON
 
 Vector: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]

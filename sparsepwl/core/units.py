@@ -26,6 +26,8 @@ _APART = 1e3
 #: Then either it is a big M, or the smaller is what is left of a cancellation. No ratio tells which,
 #: so the caller's units decide: it is a big M if the product of the two exceeds this.
 _BIG_M = 1e4
+#: Limits and bounds this far below the step without them say nothing about the size of x.
+_RESIDUE = 1e-7
 #: A bound from here on stands for infinity.
 _INFINITE = 1e19
 
@@ -35,8 +37,10 @@ class Units(NamedTuple):
     scale: Vector
     #: The equilibrated size of the x and the y that the data calls for.
     size: float
-    #: The size of each x that the data calls for.
-    reach: Vector
+    #: The size of x that the data calls for, and the room that the bounds and limits give it, both
+    #: in the units that equilibrate C alone.
+    length: float
+    room: float
 
 
 class Magnitudes:
@@ -71,11 +75,14 @@ def units(C: Magnitudes, diagonal: Vector, at_origin: Vector) -> Units:
             scale[C.weak] /= np.maximum(costs[C.weak] / usual, 1.0)
     (violation, *slacks), bending = scale * at_origin[:3], diagonal * scale**2
     curvature, compliance = typical(bending[x]), typical(bending[y])
-    dual = _size(violation[x], np.minimum(*slacks)[x])
-    step = dual / curvature if curvature and dual else np.inf
-    room = np.concatenate([slacks[0][y], slacks[1][y], *at_origin[3:, x] / scale[x], [step]])
-    primal = _size(violation[y], room, step)
-    reach = primal * scale[x]
+    (_, force), (_, driven) = spread(violation[x]), spread(violation[y])
+    dual = max(force, _without_big_m(np.minimum(*slacks)[x], force))
+    distances = np.concatenate([slacks[0][y], slacks[1][y], *at_origin[3:, x] / scale[x]])
+    primal = max(driven, room := _without_big_m(distances, driven))
+    if step := curvature and dual / curvature:
+        lost = primal < _RESIDUE * step and primal * step < _BIG_M
+        primal, room = (step, step) if lost else (max(driven, min(room, step)), room)
+    length = primal
     # Curvature turns an x into a force, and the misfit of least squares turns a limit into a y.
     dual = max(dual, curvature * primal, primal / compliance if compliance else 0.0)
     primal, dual = sqrt(primal or dual or 1.0), sqrt(dual or primal or 1.0)
@@ -87,16 +94,15 @@ def units(C: Magnitudes, diagonal: Vector, at_origin: Vector) -> Units:
         scale[x] = np.minimum(scale[x], 1 / root[x])
         largest = np.maximum(C.entries.of_rows(scale[x]), root[y])
         scale[y] = np.where(largest > 0, 1 / largest, scale[y])
-    return Units(scale, primal * dual, reach)
+    return Units(scale, primal * dual, length, room)
 
 
-def _size(violations: Vector, slacks: Vector, most: float = np.inf) -> float:
-    """The size of the violations, or of the slacks without any big M, as far as `most`."""
-    (largest, driven), slacks = spread(violations), slacks[(slacks > 0) & (slacks < _INFINITE)]
-    if not slacks.size:
-        return driven
-    powers = np.frexp(np.append(slacks[slacks > largest], largest or slacks.min()))[1]
+def _without_big_m(slacks: Vector, violation: float) -> float:
+    """The size of the data that the origin satisfies, beside violated data of this size."""
+    if not (slacks := slacks[(slacks > 0) & (slacks < _INFINITE)]).size:
+        return 0.0
+    powers = np.frexp(np.append(slacks[slacks > violation], violation or slacks.min()))[1]
     levels = 2.0 ** (np.flatnonzero(np.bincount(powers - powers[-1])) + powers[-1])
     small, large = levels[:-1], levels[1:]
     end = small[(large > _APART * small) & (large * small > _BIG_M)].min(initial=np.inf)
-    return max(driven, min(spread(slacks[slacks < end])[1], most))
+    return spread(slacks[slacks < end])[1]

@@ -14,7 +14,7 @@ diagonal, so the analysis that Newton uses serves here too.
 import numpy as np
 
 from ..core.problem import Problem
-from ..core.residual import ROUNDING, Point
+from ..core.residual import ROUNDING, Point, significant
 from ..core.types import Indices, Mask, Vector
 from ..kernels.interior import Iterate, largest, tolerances
 from ..linear.regularized import Regularized
@@ -45,12 +45,20 @@ class CentralPath:
     #: The direction of x in the last step.
     heading: Vector
 
-    def __init__(self, run: Run, problem: Problem, least: Vector | float = 0.0) -> None:
-        """With constraints, the start lies at least as far out as the `sizes` given in `least`."""
+    def __init__(
+        self, run: Run, problem: Problem, least: Vector | float = 0.0, centre: Point | None = None
+    ) -> None:
+        """With constraints, the start lies at least as far out as the `sizes` given in `least`.
+
+        Around a `centre` it lies only as far out as the error there calls for.
+        """
         self.problem, self.comm, self.n = problem, problem.comm, problem.matrix.n
         self.linear = Regularized(run.linear, problem)
+        graph, origin = problem.graph, centre.x if centre else problem.origin()
+        #: The equilibrated size of the way to the solution, if the problem has constraints.
+        self.size, self._origin = centre.error if centre else problem.data_size, origin
         # Between limits that only rounding parts there is no room for a path.
-        graph, origin, noise = problem.graph, problem.origin(), ROUNDING * problem.data_size
+        noise = ROUNDING * self.size
         self.free = graph.upper - graph.lower > noise * problem.unit
         self._narrow = graph.moves & ~self.free
         self._has_narrow = self.comm.any(self._narrow.any())
@@ -89,6 +97,7 @@ class CentralPath:
         limits, rhs = np.array([lower, upper]), problem.gradient(origin) + self.constant
         sides, places = (each.copy() for each in np.nonzero(np.isfinite(limits) & moves))
         if problem.saddle:
+            rhs = significant(rhs, problem.terms(origin))
             x, lengths, gap = self._saddle_trial(origin, rhs, rows[places], least)
             # On a long vertical segment, the central path keeps x very near to it.
             i, inside = self.owners, self.w * np.minimum(-lower, upper)[self.n :].clip(0)
@@ -148,8 +157,8 @@ class CentralPath:
 
         An unknown that a big M holds on its bound stays near it, and has no say in the sizes.
         """
-        problem, size, springs = self.problem, self.problem.data_size, np.full(self.n, 1e-6)
-        holding = problem.scale * np.abs(rhs) * (problem.graph.distance(origin, rhs)[0] == 0)
+        problem, size, springs = self.problem, self.size, np.full(self.n, 1e-6)
+        holding = problem.scale * np.abs(rhs) * (problem.graph.distance(origin, rhs - self.constant)[0] == 0)
         springs[limited] = np.maximum(holding[limited] / (_BIG_M * size), 1.0) ** 2
         self.linear.prepare(problem.shifted(springs * problem.stiffness), self.free)
         step = self.linear.solve(rhs / np.maximum(springs, 1) ** 0.5, 1e-2 * size / problem.scale)
@@ -161,8 +170,8 @@ class CentralPath:
         return origin - step, np.minimum(self.lengths @ parts, gap / holding), gap
 
     def sizes(self) -> tuple[float, float]:
-        """The equilibrated sizes of the multipliers and of x."""
-        return largest(self.x, self.problem.unit, self._split)
+        """The equilibrated way of the multipliers and of x from where the path has its origin."""
+        return largest(self.x - self._origin, self.problem.unit, self._split)
 
     def settled(self, point: Point, changed: int, earlier: int) -> bool:
         """Whether few segments still change, and the gap is small beside the energy.
@@ -238,7 +247,7 @@ class CentralPath:
             left = self.comm.largest(self._weight * np.abs(errors))
             self._tolerance = 1e-3 * max(left, 1e-3 * np.sqrt(self.gap), 1e-150) / problem.scale
             return
-        y, x = (max(size, problem.data_size) for size in self.sizes())
+        y, x = (max(size, self.size) for size in self.sizes())
         least = 1e-2 * max(self.gap / y, _ENOUGH * x), 1e-2 * max(self.gap / x, _ENOUGH * y)
         rows = errors, terms, self._weight, problem.scale, self._split
         self._tolerance = tolerances(*rows, max(x, y), 1e-2, _ENOUGH, *least)

@@ -15,6 +15,7 @@ from .central_path import CentralPath
 from .checks.certificate import refute
 from .checks.verify import verify
 from .newton import newton
+from .polish import with_least_multipliers
 from .run import Outcome, Run, Stall, better
 from .step_rules import Inexact
 
@@ -26,6 +27,7 @@ _LATE = 1e-16
 _DIVERGING = 1e6
 #: After this many short steps a path may begin again, this many times as far out, and this often.
 _JAMMED, _FARTHER, _RESTARTS = 3, 30.0, 5
+_NEARER = 1e-6
 #: A long curve is replaced by its corners at these strides from x, and the stride shrinks fourfold.
 _WINDOW = np.arange(-3, 5)[:, None]
 
@@ -40,19 +42,24 @@ def interior(
     problem, tol = problem or run.problem, tol or run.options.tol
     if problem.graph.last - problem.graph.first > len(_WINDOW) + 2:
         return _by_windows(run, problem, tol, stall_limit)
-    path = CentralPath(run, problem)
+    path, centre = CentralPath(run, problem), None
     for _ in range(_RESTARTS):
         outcome = _follow(run, path, tol, stall_limit)
-        if outcome.final or not _has_outgrown_start(path):
+        if outcome.final or not problem.saddle:
             return outcome
-        path = CentralPath(run, problem, _FARTHER * np.array(path.sizes()))
+        if outcome.point.error < _NEARER * path.size:
+            centre = with_least_multipliers(run, outcome.point)
+            path = CentralPath(run, problem, centre=centre)
+        elif _has_outgrown_start(path):
+            path = CentralPath(run, problem, _FARTHER * np.array(path.sizes()), centre)
+        else:
+            return outcome
     return _follow(run, path, tol, stall_limit)
 
 
 def _has_outgrown_start(path: CentralPath) -> bool:
     """Whether the solution lies so far beyond the start that the steps toward it stay short."""
-    jammed = path.problem.saddle and path.short_steps >= _JAMMED
-    return jammed and bool((path.sizes() > _FARTHER * path.lengths).any())
+    return bool((path.sizes() > _FARTHER * path.lengths).any())
 
 
 def _by_windows(run: Run, problem: Problem, tol: float, stall_limit: int) -> Outcome:
@@ -92,13 +99,13 @@ def _follow(run: Run, path: CentralPath, tol: float, stall_limit: int) -> Outcom
             point = better(point, evaluate(problem, path.nearest()))
         run.record(problem, point, "interior", changed)
         # A degenerate pair is as large as the root of the gap, which has to fall below rounding.
-        useful = (0.01 * EPSILON * (problem.data_size or point.size)) ** 2 < path.gap < 1e20 * first
+        useful = (0.01 * EPSILON * (path.size or point.size)) ** 2 < path.gap < 1e20 * first
         stalled = stall.reached(path.gap, path.infeasibility if problem.saddle else np.inf)
         spent = stalled or steps >= _MOST_STEPS or not useful
-        diverging = problem.saddle and (spent or point.size > _DIVERGING * problem.data_size)
+        diverging = problem.saddle and (spent or max(path.sizes()) > _DIVERGING * path.size)
         if diverging and (proof := refute(run, path.heading)):
             return proof
-        if _has_outgrown_start(path):
+        if problem.saddle and path.short_steps >= _JAMMED and _has_outgrown_start(path):
             return refute(run, path.heading) or Outcome(best or point)
         settled = path.gap < try_below and path.settled(point, changed, earlier)
         if spent or settled or point.is_near(tol):

@@ -18,6 +18,7 @@ from ..reductions.columns import Together, one_by_one
 from ..reductions.conditions import optimality_conditions
 from ..reductions.ray import feasible_ray
 from ..reductions.singletons import Singletons
+from ..reductions.slack import widened_limits
 from ..reductions.substitution import own_unknowns, rows_as_bounds
 from ..reductions.task import Steps, Task
 from ..reductions.working_set import working_sets
@@ -52,6 +53,7 @@ def reductions(task: Task, space: Workspace) -> Iterator[Reduction]:
         yield Reduction("columns", partial(one_by_one, work=space.work, method=method), True)
     elif isinstance(problem, Constrained):
         yield Reduction("feasible ray", feasible_ray, True)
+        yield Reduction("widened limits", widened_limits, True)
     elif isinstance(problem, LeastSquares) and isinstance(problem.graph, Polyline):
         stored = plain and not problem.gram.estimated
         if stored and problem.gram.n > tuning.TINY:

@@ -20,7 +20,7 @@ from ...core.result import SOLVED, Status, caveat
 from ...core.types import EPSILON, Segments, Vector
 from ...linear.protocol import LinearFailure
 from ...linear.regularized import Regularized
-from ..polish import polish
+from ..polish import polish, with_least_multipliers
 from ..run import Outcome, Run
 from .certificate import refute
 from .convexity import refute_convexity
@@ -54,7 +54,12 @@ def verify(
         # The convexity check goes first here, because it estimates the ‖J⁻¹‖ that is then needed.
         if misses_small_eigenvalues(linear) and (not_convex := refute_convexity(run)):
             return not_convex
-        return _refine(run, linear, point, segments)
+        outcome = _refine(run, linear, point, segments)
+        if run.problem.saddle and outcome.status in (Status.solved, None):
+            modest = with_least_multipliers(run, outcome.point)
+            if modest is not outcome.point:
+                return _polished(run, modest, run.problem.graph.segments(modest.x)) or outcome
+        return outcome
     except LinearFailure as failure:
         run.failure = str(failure)
         # With no correction to go by, the residual must be small beside the right-hand side too.
@@ -65,7 +70,7 @@ def verify(
 def verify_start(run: Run) -> Outcome:
     """Refine a start that is nearly a solution. One that only looks so has run off: drop it."""
     outcome = verify(run, run.best)
-    if not outcome.final and run.best.residual <= run.options.tol:
+    if not (outcome.final or run.problem.saddle) and run.best.residual <= run.options.tol:
         run.best = evaluate(run.problem, run.problem.origin())
     return outcome
 
@@ -106,10 +111,7 @@ def _refine(run: Run, linear: Regularized, point: Point, segments: Segments) -> 
             if (flushed := _flushed_to_zero(step)).residual <= tol:
                 return _record(run, step, flushed) or _conclude(run, step, flushed)
             if run.problem.saddle:
-                if (point := polish(run, point, segments)).residual > tol:
-                    return Outcome(point)
-                segments = _segments(run.problem, point, segments)
-                return _conclude(run, Correction(run, linear, point, segments), point)
+                return _polished(run, point, segments) or Outcome(point)
             point = floored(run.problem, point, (run.problem.q == 0) | rows_settled, tol)
         holds = point.residual <= tol
         if holds and (not found.final or step.size[0] < smallest[0]):
@@ -123,6 +125,15 @@ def _refine(run: Run, linear: Regularized, point: Point, segments: Segments) -> 
             break
         segments = _segments(run.problem, point, segments)
     return found
+
+
+def _polished(run: Run, point: Point, segments: Segments) -> Outcome | None:
+    """The outcome of `polish` from this point, if it ends the run."""
+    outcome, problem = polish(run, point, segments), run.problem
+    if outcome.final or (point := outcome.point).residual > run.options.tol:
+        return outcome if outcome.final else None
+    linear, segments = Regularized(run.linear, problem), _segments(problem, point, segments)
+    return _conclude(run, Correction(run, linear, point, segments), point)
 
 
 def _needs_no_correction(step: Correction) -> bool:
