@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ..core.types import Vector
+from ..core.types import EPSILON, Vector
+from ..reductions.substitution import CANCELLED
 from ._model import Answer, Model
 
 #: A misfit may be rounding if it is within this share of the terms of the equalities.
@@ -67,6 +68,11 @@ class Norm:
 
     def _is_rounding(self, length: float, z: Vector, duals: Vector) -> bool:
         squares = self.squares
+        (n, m), sizes = squares.variables[0], squares.row_terms(z)
+        if length <= CANCELLED * np.linalg.norm(sizes[:m]):
+            return True
         error, terms = squares.stationarity(z, duals)
-        small = length <= _SMALL * np.linalg.norm(squares.row_terms(z)[squares.equal])
-        return bool(small and (error > _NOISY * terms).any())
+        # Multipliers of dependent rows cancel one another, so only the misfit's force is a measure.
+        force = (self.weight * np.abs(z[n:]) @ squares.absolute_rows[:m]).max()
+        noisy = error + EPSILON * terms > _NOISY * np.minimum(terms, force)
+        return bool(noisy.any() and length <= _SMALL * np.linalg.norm(sizes[squares.equal]))

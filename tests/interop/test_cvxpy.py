@@ -261,3 +261,14 @@ def test_no_warning_is_given_and_the_filters_are_left_alone():
     assert set(same) == {True}
     objective, constraints = models()["unbounded"]  # pytest makes a warning an error
     assert cp.Problem(cp.Minimize(objective), constraints).solve(solver=SparsePWL()) == -np.inf
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_exact_fit_under_repeated_rows_has_duals_that_cancel(seed):
+    rng, x = np.random.default_rng(seed), cp.Variable(8)
+    A, C, point = rng.standard_normal((2, 8)), rng.random((3, 8)), 5 * rng.random(8)
+    C = np.vstack([C, C.sum(axis=0)])
+    rows = C @ x == C @ point
+    cp.Problem(cp.Minimize(cp.norm(A @ x - A @ point)), [rows]).solve(solver=SparsePWL())
+    assert abs(rows.dual_value @ C).max() < 1e-9
+    assert abs(rows.dual_value).max() < 1e3
