@@ -17,7 +17,7 @@ from .multigrid.backend import Multigrid
 #: Z is kept until a front has moved by about this many cells, or the shift by this share of Q.
 _CELLS, _DRIFT = 3.0, 1e-7
 #: The share of its own response that is added to each row's D, in case the rows are dependent.
-_DEPENDENT = 1e-12
+DEPENDENT = 1e-12
 #: The share of the residual that a solve without a goal leaves, and that a projection may leave.
 _FEW_DIGITS, _NOISE = 1e-2, 1e-13
 
@@ -57,7 +57,7 @@ class Projected(Krylov):
 
     def hold(self, active: Mask, D: Vector) -> None:
         """Choose the rows that hold. The others' multipliers do not change."""
-        D = D + _DEPENDENT * np.abs(self.S.diagonal())
+        D = D + DEPENDENT * np.abs(self.S.diagonal())
         self._root, block = np.sqrt(D), np.ix_(active, active)
         S = (self.S + np.diag(D))[block]
         sizes = np.sqrt(np.abs(S.diagonal()))

@@ -9,7 +9,7 @@ from ...core.matrix import to_dense
 from ...core.saddle import Saddle
 from ...core.types import Indices, Mask, Vector
 from ..multigrid.backend import Multigrid
-from ..projected import Projected
+from ..projected import DEPENDENT, Projected
 from ..protocol import Backend, Breakdown, Forwarding, SlowConvergence, same
 from .dense import Dense
 from .factorizing import NOT_DEFINITE, Direct, Solve
@@ -94,6 +94,8 @@ class Schur(Forwarding):
         weight = None if self.current.exact else self._free / self._scale
         self._W = responses(self._C, self._solve_inner, weight)
         complement = self._C @ self._W.T + np.diag(shift[n:][self._rows])
+        if not self.current.exact:  # refinement raises the shift only for a factorization
+            complement += np.diag(DEPENDENT * np.abs(complement.diagonal()))
         self._factor = lapack.dgetrf(complement)[:2] if len(self._rows) else None
         self._system = shift, free
 
