@@ -42,6 +42,10 @@ class Backend(ABC):
         """Stop assuming positive definiteness. Returns whether that changes anything."""
         return False
 
+    def floats(self, share: float) -> bool:
+        """Whether it knows, without a solve, a mode that is below this share of the diagonal."""
+        return False
+
     def rewind(self) -> None:  # noqa: B027
         """Forget what the systems so far have needed."""
 
@@ -59,6 +63,9 @@ class Forwarding(Backend):
     exact = property(lambda self: self.current.exact)  # type: ignore[assignment]
     elliptic = property(lambda self: self.current.elliptic)  # type: ignore[assignment]
     stable = property(lambda self: self.current.stable)  # type: ignore[assignment]
+
+    def floats(self, share: float) -> bool:
+        return self.current.floats(share)
 
 
 class LinearFailure(Exception):

@@ -65,6 +65,10 @@ class Multigrid(Krylov):
         #: Whether the cycle skips free rows, as it does those without a positive diagonal.
         self._skips = False
 
+    def floats(self, share: float) -> bool:
+        with self.pool:
+            return self.hierarchy.floats(share)
+
     def _product(self, x: Vector) -> Vector:
         if self._skips:
             return super()._product(x)

@@ -6,6 +6,8 @@ That is done in place: the levels down to the *top*, whose system is being solve
 Galerkin matrices, and those below it the truncated ones.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import sparse
 
@@ -123,6 +125,23 @@ class Hierarchy:
             level.map(kernels.invert, level.matrix, changed, level.floor, level.inverse, level.keep)
             changed |= released
         self._top = top
+
+    def floats(self, share: float) -> bool:
+        """Whether a coarse basis function that the truncation leaves whole has next to no energy.
+
+        That is this share of what the diagonal alone would give it. The function is then
+        a null vector of the finest level's system, as a constant is if nothing is held.
+        """
+        if self._faint > _FAINT * share:  # not even the plain levels have one
+            return False
+        kept = np.array(self.levels[0].floor)
+        for finer, level in pairwise(self.levels):
+            kept, energy = finer.restrict(kept, finer.keep), np.zeros(level.n)
+            level.map(kernels.diagonal, level.matrix, energy)
+            whole = kept > 0.5 * level.floor
+            if (whole & (np.abs(energy) < share / ROUNDING * level.floor)).any():
+                return True
+        return False
 
     def cycle(self, index: int, rhs: Vector) -> Vector:
         """One V-cycle from zero, which is positive semidefinite if the matrix is symmetric."""

@@ -25,6 +25,8 @@ _ROUNDING = 4.0
 _FORCING = 0.3
 #: From this norm of its inverse, an equilibrated J may be singular. Its probe is this accurate.
 _SINGULAR, _THOROUGH = 1e12, 1e-6
+#: A mode below this share of the diagonal is a null vector.
+_WEIGHTLESS = 1e-13
 
 
 class Correction:
@@ -147,16 +149,26 @@ class Correction:
         problem, linear = self.problem, self.linear
         if linear.refined:  # only x is probed, since dependent constraints leave x unique
             if problem.is_plainly_definite or not linear.inner.exact:
-                return False
+                return not problem.is_plainly_definite and self._floats()
             return linear.refined.misses(self._random_force()) > 1e-4
         if linear.regularized or not (problem.solvable and linear.inner.exact):
-            return linear.regularized
+            return linear.regularized or (linear.inner.elliptic and self._floats())
         if linear.inner.stable:  # the back end's spring may bear more of the force than A does
             response = self.solve(force := self._random_force(), 1.0)
             image = cast(LeastSquares, problem).image(response)
             return bool(2 * (image @ image) < abs(force @ response))
         # Cholesky's method may succeed on an AᵀA that is singular to working precision.
         return EPSILON * magnification(problem, self._solve, 1.0) > 1e-2
+
+    def _floats(self) -> bool:
+        """Whether a constant x is a null vector of J or Jᵀ, which an iteration does not notice."""
+        problem, matrix, ones = self.problem, self.problem.matrix, np.zeros(len(self.d))
+        if matrix.symmetric:
+            return self.linear.inner.floats(_WEIGHTLESS)
+        ones[problem.primal] = self.weight[problem.primal] > 0
+        own = 0.0 if self._shift is None else self._shift * ones
+        errors = (self.norm(matrix.dot(ones, transpose) + own) for transpose in (False, True))
+        return min(errors) < _WEIGHTLESS * self.norm(matrix.diagonal)
 
     def _random_force(self) -> Vector:
         force = np.zeros(len(self.d))
