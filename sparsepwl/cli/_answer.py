@@ -1,13 +1,14 @@
 """What is said and written about an answer's unknowns and rows, under the user's own names."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..core.result import Result, Status
 from ..io._write import write_arrays
-from ..problems.constraints import lower_bounds_used
+from ..problems.conflict import Conflict
 from ._job import Job
 from ._terminal import say
 
@@ -40,11 +41,17 @@ def details(chosen: Namespace, job: Job, result: Result) -> dict[str, Any]:
         weights = np.abs(proof).reshape(len(proof), -1).max(axis=1)
         names = job.row_names or [f"row {k}" for k in range(1, len(proof) + 1)]
         found["conflict"] = [names[k] for k in np.flatnonzero(weights)]
+        conflict = Conflict.of(job.values["constraints"][0], proof)
+        own = conflict.words(_namer(job.row_names, ""), _namer(job.names, "x"))
+        found["message"] = result.message.replace(conflict.words(), own)
         if job.names and proof.ndim == 1:
-            C = job.values["constraints"][0]
-            held = lower_bounds_used(C, proof) & (job.values["lb"] == 0)
-            found["nonnegative"] = [job.names[k] for k in np.flatnonzero(held)]
+            lb = np.broadcast_to(job.values["lb"], len(job.names))
+            found["nonnegative"] = [job.names[k] for k in conflict.lower if lb[k] == 0]
     return found
+
+
+def _namer(names: list[str] | None, prefix: str) -> Callable[[int], str]:
+    return lambda k: repr(names[k]) if names else f"{prefix}{k + 1}"
 
 
 def listed(names: list[str]) -> str:

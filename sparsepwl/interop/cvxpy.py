@@ -1,5 +1,6 @@
 """A CVXPY solver for quadratic and linear programs."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, get_args
 
@@ -27,6 +28,9 @@ __all__ = ["SparsePWL"]
 _NEEDS_CONES = (
     "SparsePWL takes quadratic and linear programs, and a Euclidean norm that is the whole "
     "objective, but this problem needs cones; use Clarabel"
+)
+_CONFLICT = (
+    "there is no solution: the conflict is in the constraints whose `dual_value` is not zero"
 )
 _STATUSES = {
     "solved": settings.OPTIMAL,
@@ -141,6 +145,8 @@ class SparsePWL(QpSolver):
 
     def invert(self, solution: Answer, inverse_data: Any) -> Solution:
         status, result, duals = _STATUSES[solution.status], solution.result, {}
+        if result and status == settings.INFEASIBLE:  # its own rows are those of the presolve
+            result = replace(result, message=_CONFLICT)
         facts = result and {
             settings.SOLVE_TIME: result.stats.seconds,
             settings.NUM_ITERS: result.nit,

@@ -16,8 +16,9 @@ from ..core.problem import Problem
 from ..core.residual import ROUNDING, evaluate
 from ..core.saddle import Constrained
 from ..core.types import Vector
-from .checks.certificate import refute, refute_by_lp
+from .checks.certificate import refute
 from .checks.verify import verify
+from .farkas import refute_by_lp
 from .newton import newton
 from .run import Outcome, Run
 from .step_rules import Inexact

@@ -15,10 +15,11 @@ from ..core.result import Result, Status
 from ..reductions.task import Task
 from ..strategy.solve import solve
 from ..strategy.workspace import Workspace
-from .constraints import as_constraints, lower_bounds_used
+from .conflict import Conflict
+from .constraints import as_constraints
 from .graphs import DEFAULT_BOUND, is_default_bound
 from .inputs import as_columns, as_vector, with_near_nullspace
-from .labels import compare_labels
+from .labels import compare_labels, row_names, unknown_names
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def call(
     compare_labels(given, vector, not matrix.is_gram, keywords | {"x0": options.x0})
     space = Workspace(with_near_nullspace(matrix, options.near_nullspace), options)
     task = pose(kind, matrix, vector, options, **keywords)
-    result = with_cause(answer(task, space, started), task, keywords.get("lb"))
+    result = with_cause(answer(task, space, started), task, given, vector, keywords)
     return warn_if_unsolved(result, matrix.comm)
 
 
@@ -77,14 +78,28 @@ def answer(task: Task, space: Workspace, started: float) -> Result:
         return solve(task, space)
 
 
-def with_cause(result: Result, task: Task, lb: Any) -> Result:
-    """Say so if a proof of infeasibility rests on the bound that nobody had to ask for."""
+def with_cause(
+    result: Result,
+    task: Task,
+    matrix: Any,
+    vector: Any,
+    keywords: dict[str, Any],
+    limits: Any = None,
+) -> Result:
+    """Name what conflicts in an infeasible problem. The last four are as the caller gave them."""
     rows, y = task.problem.constraints, result.certificate
     if result.status != Status.infeasible or not rows or y is None:
         return result
-    if is_default_bound(lb) and lower_bounds_used(rows.C, y).any():
-        return replace(result, message=f"{result.message}, using {DEFAULT_BOUND}")
-    return result
+    conflict = Conflict.of(rows.C, y)
+    of_rows = row_names(keywords["constraints"], limits, len(y))
+    square = not task.problem.matrix.is_gram
+    of_unknowns = unknown_names(matrix, vector if square else None, keywords, len(result.x))
+    words = conflict.words(
+        lambda k: of_rows.get(k, str(k)), lambda k: of_unknowns.get(k, f"x[{k}]")
+    )
+    if is_default_bound(keywords.get("lb")) and len(conflict.lower):
+        words += f", using {DEFAULT_BOUND}"
+    return replace(result, message=f"{result.message}: {words}")
 
 
 def warn_if_unsolved(result: Result, comm: Communicator) -> Result:

@@ -7,7 +7,6 @@ from scipy import sparse
 
 from ..core.errors import InputError
 from ..core.problem import Constraints
-from ..core.types import Mask, Vector
 from .inputs import as_array, as_bounds
 
 #: A `scipy.optimize.LinearConstraint`, a tuple (C, l, u), or a list of either.
@@ -63,11 +62,6 @@ def with_limits(rows: Constraints | None, limits: Any) -> Constraints:
         return _limited(rows.C, *limits)
     except InputError as error:
         raise InputError(f"limits: {error}") from None
-
-
-def lower_bounds_used(C: Any, certificate: Vector) -> Mask:
-    """The unknowns on whose lower bounds a proof of infeasibility rests, by rows for many."""
-    return 1e-12 * (np.abs(certificate.T) @ abs(C)) < certificate.T @ C
 
 
 def _limited(C: Any, lower: Any, upper: Any) -> Constraints:

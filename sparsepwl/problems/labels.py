@@ -1,9 +1,12 @@
-"""Inputs are paired by position, so labels that say otherwise get a warning."""
+"""Inputs are paired by position. Labels that say otherwise get a warning, and messages use them."""
 
 from typing import Any
 
+import numpy as np
+
 from ..core.errors import warn
-from ..core.labels import disagreement
+from ..core.labels import as_names, disagreement
+from .constraints import blocks_of
 
 
 def compare_labels(matrix: Any, vector: Any, square: bool, keywords: dict[str, Any]) -> None:
@@ -32,6 +35,32 @@ def compare_labels(matrix: Any, vector: Any, square: bool, keywords: dict[str, A
                 cause = f"the labels of {first} and {name} {how}"
                 warn(f"{cause}; entries are paired by position", UserWarning)
                 return
+
+
+def row_names(constraints: Any, limits: Any, count: int) -> dict[int, str]:
+    """The quoted labels of those stacked rows that have one. A Series as C is one named row."""
+    names, start = dict[int, str](), 0
+    for C, *ends in blocks_of(constraints):
+        single = np.ndim(C) == 1
+        size, name = 1 if single else np.shape(C)[0], getattr(C, "name", None)
+        own = ([name] if isinstance(name, str) else None) if single else _axis(C, 0)
+        labels = _names(size, own, *(_axis(end, 0) for end in ends))
+        names |= {start + k: label for k, label in labels.items()}
+        start += size
+    pair = limits if isinstance(limits, tuple | list) else []
+    return _names(count, *(_axis(end, 0) for end in pair)) | names
+
+
+def unknown_names(matrix: Any, vector: Any, keywords: dict[str, Any], n: int) -> dict[int, str]:
+    """The quoted labels of the unknowns, from the first argument that has some."""
+    vectors = [_axis(value, 0) for value in (vector, *keywords.values())]
+    blocks = [_axis(C, -1) for C, _, _ in blocks_of(keywords["constraints"])]
+    return _names(n, _axis(matrix, 1), *vectors, *blocks)
+
+
+def _names(size: int, *axes: Any) -> dict[int, str]:
+    fitting = ([*map(str, axis)] for axis in axes if axis is not None and len(axis) == size)
+    return dict(enumerate(map(repr, as_names(*fitting) or [])))
 
 
 def _axis(value: Any, axis: int) -> Any:

@@ -229,6 +229,7 @@ class Solver:
             chosen = _with(chosen, x0=self._start if self._continues(vector) else None)
         self._last, checked = None, self._checked | {k: own[k] for k in keywords if k in own}
         compare_labels(self._matrix, vector, not space.matrix.is_gram, own)
+        labelled = own
         if limits is not None:
             given, n = checked.get("constraints"), space.matrix.n
             rows = with_limits(None if given is None else as_constraints(given, n), limits)
@@ -240,7 +241,7 @@ class Solver:
         self._start = None if result.certificate is not None else kept
         if result.success:
             self._last = _private(vector), own, kept
-        return with_cause(result, task, own.get("lb"))
+        return with_cause(result, task, self._matrix, vector, labelled, limits)
 
     def _continues(self, vector: Any) -> bool:
         """Whether the last answer suits these columns."""

@@ -10,6 +10,7 @@ from ..core.problem import Constraints, Problem
 from ..core.result import Result, Status
 from ..core.types import Indices, Vector
 from ..kernels.matrix import single_rows
+from .substitution import cancel
 from .task import Steps, Task
 
 
@@ -81,7 +82,9 @@ class Singletons:
         y, taken = self._completed(y.T, excess)
         if proof is not None and result.status == Status.infeasible:
             assert self.problem.constraints
-            proof = self._completed(proof.T, (self.problem.constraints.C.T @ proof).T)[0].T
+            C = self.problem.constraints.C
+            force = cancel(C.T @ proof, abs(C).T @ np.abs(proof))
+            proof = self._completed(proof.T, force.T)[0].T
             proof /= np.maximum(np.abs(proof).max(axis=0), 1.0)
         sides = graph.sides(x).T
         return replace(

@@ -14,6 +14,7 @@ from ..methods.checks.squares import confirm_least_squares
 from ..methods.checks.verify import verify, verify_start
 from ..methods.condensation import condensation
 from ..methods.dual import dual_newton
+from ..methods.farkas import with_few_rows
 from ..methods.homotopy import homotopy
 from ..methods.interior import interior
 from ..methods.multilevel import multilevel
@@ -55,7 +56,7 @@ def execute(run: Run, plan: Plan) -> Outcome:
                 outcome = refute_convexity(run) or outcome
         if not outcome.final:
             outcome = run.limit() if run.work.stopped else stalled(run)  # type: ignore[assignment]
-        return CHECKS[plan.check.name](run, outcome)
+        return CHECKS[plan.check.name](run, with_few_rows(run, outcome))
     except OutOfTime:
         return run.out_of_time()
 

@@ -97,3 +97,10 @@ def test_the_default_bound_is_blamed_with_its_flag(run):
     assert "--lb none" in run("nnls p.npz --ub -1").err
     Path("plan.lp").write_text(PLAN.format(" debt: tables + 3 chairs <= -1\n"))
     assert "x ≥ 0, which is the default, for tables" in run("qp plan.lp").out
+
+
+def test_the_message_of_an_infeasible_model_has_its_names(run):
+    Path("plan.lp").write_text(PLAN.format(" debt: tables + 3 chairs <= -1\n"))
+    assert "row 'debt', and in the lower bounds of 'tables' and 'chairs'" in run("qp plan.lp").out
+    np.savez("p.npz", A=np.eye(2), b=[1.0, 1], Aeq=[[1.0, 1]], beq=[-1.0])
+    assert "row 1, and in the lower bounds of x1 and x2" in run("nnls p.npz --json").json["message"]

@@ -5,30 +5,25 @@ must be zero at a solution. So y points only where the force of φ is limited. F
 A y = 0, so the objective falls along it for ever.
 """
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import sparse
 
 from ...core.matrix import StoredMatrix
 from ...core.problem import Problem
 from ...core.residual import RESIDUE, surrounding
 from ...core.result import Status
-from ...core.types import EPSILON, Mask, Vector
-from ...linear.protocol import LinearFailure
-from ...linear.regularized import Regularized
+from ...core.types import EPSILON, Vector
+from ..null_vectors import balanced, part_of, polished
 from ..run import Outcome, Run
 
 #: What should vanish in a row of Aᵀy may be this large beside that row of |A|ᵀ|y|.
 _NULL = 32 * EPSILON
-#: A direction that is this near to a certificate is worth polishing.
-_PROMISING = 1e-9
+#: A direction that is this near to a certificate is worth polishing, and so is a ray that is
+#: only this near beside constraints, whose back ends have a larger shift.
+_PROMISING, _ROUGH = 1e-9, 1e-6
 #: What should be negative must be this far below zero, beside its terms.
 _NEGATIVE = 1e-12
-#: Steps of inverse iteration that polish a direction.
+#: Steps of inverse iteration that polish a direction. One of least squares follows them.
 _POLISH = 3
-#: With its default tolerance HiGHS overlooks a problem that is barely infeasible.
-_SIMPLEX = {"maxiter": 5000, "dual_feasibility_tolerance": 1e-10}
 
 
 def refute(run: Run, y: Vector) -> Outcome | None:
@@ -46,7 +41,7 @@ def _refute_part(run: Run, y: Vector) -> Outcome | None:
         cleaned = y * (size > noise * largest)
         if noise == 0.0 and null_vectors_differ and _is_null(problem, cleaned):
             # x drifts along a right null vector, but the proof is the left one.
-            cleaned = _polished(run, cleaned * problem.scale / problem.unit)
+            cleaned = polished(run, cleaned * problem.scale / problem.unit)
         if proof := _refute_near(run, cleaned):
             return proof
     return None
@@ -56,7 +51,7 @@ def _refute_near(run: Run, y: Vector) -> Outcome | None:
     """The proof, if y is a certificate, or nearly one and becomes one by inverse iteration."""
     problem, largest = run.problem, run.problem.comm.largest
     matrix, transpose = problem.matrix, not problem.matrix.symmetric
-    for _ in range(1 + _POLISH):
+    for left in range(_POLISH + 1, -1, -1):
         y = _recession(problem, y)
         y = y / largest(np.abs(y))
         image, terms = matrix.dot(y, transpose), matrix.abs_dot(np.abs(y), transpose)
@@ -67,10 +62,12 @@ def _refute_near(run: Run, y: Vector) -> Outcome | None:
                 return Outcome(run.best, Status.unbounded, message, y)
             message = "there is no solution; `certificate` proves it"
             return Outcome(run.best, Status.infeasible, message, y)
-        slack = _PROMISING * largest(problem.unit * terms) / problem.unit
-        if not _proves(problem, y, image, slack):
+        shares = [_PROMISING, _ROUGH][: 1 + (problem.saddle and y[problem.primal].any())]
+        slacks = (share * largest(problem.unit * terms) / problem.unit for share in shares)
+        slack = next((each for each in slacks if _proves(problem, y, image, each)), None)
+        if slack is None or not left:
             break
-        y = _polished(run, y, np.abs(image) <= slack)
+        y = (polished if left > 1 else balanced)(run, y, np.abs(image) <= slack)
     return None
 
 
@@ -81,39 +78,14 @@ def _is_null(problem: Problem, y: Vector) -> bool:
     return error <= _PROMISING * size
 
 
-def _limits(problem: Problem, y: Vector | float) -> tuple[Vector, Vector]:
+def far_ends(problem: Problem, y: Vector | float) -> tuple[Vector, Vector]:
     """The x and the force at the end of φ to which each entry of y points."""
     return problem.graph.corner(np.where(y > 0, problem.graph.last + 1, problem.graph.first))
 
 
 def _recession(problem: Problem, y: Vector) -> Vector:
     """y without the entries that point to an unlimited force, as into a bound."""
-    return y * np.isfinite(_limits(problem, y)[1])
-
-
-def _part_of(problem: Problem, y: Vector) -> Mask:
-    """The unknowns of the part that y lies in."""
-    return max(problem.parts(np.ones(len(y))), key=lambda part: (part * y).any()) != 0
-
-
-def _polished(run: Run, y: Vector, vanishing: Mask | bool = False) -> Vector:
-    """y after a step of inverse iteration with Aᵀ on its support.
-
-    Where Aᵀ cannot be had A stands in, since A y = -Aᵀy along a monotone problem's certificate.
-    """
-    problem, inner, support = run.problem, run.linear, y != 0
-    part = _part_of(problem, y)
-    if problem.saddle:  # the equations that y has to satisfy are those of the other part
-        support = support | (vanishing & ~part & problem.graph.moves)
-    elif isinstance(matrix := problem.matrix, StoredMatrix) and not matrix.symmetric:
-        problem, inner = replace(problem, matrix=matrix.transposed), run.back_end(matrix.transposed)
-    linear, force = Regularized(inner, problem), problem.product(y)
-    error = problem.comm.largest(problem.scale * support * np.abs(force))
-    try:
-        linear.prepare(problem.shifted(1e-13 * problem.stiffness), support)
-        return y - part * linear.solve(force, (1e-4 * error or 1.0) / problem.scale)
-    except LinearFailure:
-        return y
+    return y * np.isfinite(far_ends(problem, y)[1])
 
 
 def _is_flat(problem: Problem, y: Vector, terms: Vector) -> bool:
@@ -136,8 +108,8 @@ def _is_flat(problem: Problem, y: Vector, terms: Vector) -> bool:
 def _proves(problem: Problem, y: Vector, image: Vector, allowed: Vector) -> bool:
     """Whether y is a certificate if the entries of Aᵀy within `allowed` count as zero."""
     comm = problem.comm
-    farthest = np.inf if problem.minimize else image * _limits(problem, image)[0]
-    force = np.where(y != 0, y * _limits(problem, y)[1], 0.0)
+    farthest = np.inf if problem.minimize else image * far_ends(problem, image)[0]
+    force = np.where(y != 0, y * far_ends(problem, y)[1], 0.0)
     worst = np.array([problem.q * y, np.where(np.abs(image) <= allowed, 0.0, farthest), force])
     value = comm.sum(worst.sum())
     if not value < -_NEGATIVE * comm.sum(np.abs(worst).sum()):
@@ -148,38 +120,6 @@ def _proves(problem: Problem, y: Vector, image: Vector, allowed: Vector) -> bool
         return True
     around = surrounding(problem, np.abs(problem.q))
     if problem.saddle:  # whole chains of constraints may have nothing but residues
-        sizes = (problem.scale * np.abs(problem.q))[_part_of(problem, y) & (problem.q != 0)]
+        sizes = (problem.scale * np.abs(problem.q))[part_of(problem, y) & (problem.q != 0)]
         around += np.quantile(sizes, 0.75, method="lower") / problem.scale if sizes.size else 0.0
     return value < -RESIDUE * comm.dot(around, np.abs(y))
-
-
-def refute_by_lp(run: Run) -> Outcome:
-    """Look for a certificate by linear programming, which needs no monotonicity."""
-    from scipy.optimize import linprog
-
-    problem, n = run.problem, run.problem.matrix.n
-    assert isinstance(problem.matrix, StoredMatrix)
-    rows, columns = sparse.diags_array(problem.scale), sparse.diags_array(problem.unit)
-    matrix = problem.matrix.csr + sparse.diags_array(problem.shifted(np.zeros(n)))
-    transposed, identity = (rows @ matrix @ columns).T, sparse.eye_array(n)
-    # The unknowns are the positive and the negative parts of y and of Aᵀy.
-    (upper, most), (lower, least) = _limits(problem, np.ones(n)), _limits(problem, -np.ones(n))
-    forces = problem.scale * np.array([problem.q + most, -problem.q - least])
-    cost = np.append(forces, np.array([upper, -lower]) / problem.unit)
-    system = sparse.block_array([[transposed, -transposed, -identity, identity]])
-    for part in problem.parts(np.ones(n)):
-        images = np.full(2 * n, 0.0 if problem.minimize else 1e30)
-        room = np.isfinite(cost) * np.concatenate([part, part, images])
-        own = np.where(room > 0, cost, 0.0)
-        found = linprog(
-            own / (np.abs(own).max() or 1.0),
-            A_eq=system,
-            b_eq=np.zeros(n),
-            bounds=np.column_stack([0 * room, room]),
-            options=_SIMPLEX | {"time_limit": run.work.seconds_left()},
-        )
-        run.work.check_time()
-        y = np.zeros(n) if found.x is None else found.x[:n] - found.x[n : 2 * n]
-        if proof := refute(run, problem.scale * y):
-            return proof
-    return Outcome(run.best)
