@@ -14,12 +14,13 @@ from ..kernels.scaling import typical
 from .saddle import Constrained
 from .types import EPSILON, ROUNDING, TINY, Mask, Vector
 
-#: Within this a point is `almost_solved`. Rounding may add as much to the gap.
+#: Within this a point is `almost_solved`.
 ALMOST = 1e-8
 #: The rounding of |Q||x| may be this share of the objective. It is 1e-4 on a slender beam, and over
 #: 1 where x has run off along a null vector.
 _CANCELLED = 1e-2
-#: The rounding of Cᵀy may be this share of the costs that it acts on.
+#: The rounding that the multipliers bring may be this share of the objective, and of the costs that
+#: they act on. It reaches 1e-8 at right answers to ill-conditioned problems, and 1 at wrong ones.
 _NOISE = 1e-7
 
 
@@ -33,7 +34,7 @@ def ratios(problem: Constrained, z: Vector, gradient: Vector, terms: Vector) -> 
     """z holds x and then y, and `gradient` and `terms` are those of the optimality conditions."""
     n, weights = problem.matrix.Q.n, np.abs(z)
     errors, unheld = problem.graph.distance(z, gradient)
-    shares, rounding = errors / (terms + TINY), ROUNDING * terms
+    shares, rounding = errors / (terms + problem.misfit_floor + TINY), ROUNDING * terms
     if shares.max() > ROUNDING:
         residues = terms < problem.residues
         shares[residues], rounding[residues] = 0.0, errors[residues]
@@ -47,7 +48,7 @@ def ratios(problem: Constrained, z: Vector, gradient: Vector, terms: Vector) -> 
     least = problem.data_size**2 + problem.objective_part.graph.energy(z[:n])
     gross = least + weights[:n] @ costs
     net = least + abs(z @ (gradient - problem.q)) + abs(z[:n] @ problem.q[:n])
-    hidden = doubt / net - ALMOST, EPSILON * gross / net - _CANCELLED
+    hidden = doubt / net - _NOISE, EPSILON * gross / net - _CANCELLED
     gap = max(gap / gross, *hidden, _noise(problem, z, terms, unheld, costs) - _NOISE)
     return Ratios(shares[n:].max(initial=0.0), shares[:n].max(initial=0.0), gap)
 

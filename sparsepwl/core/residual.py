@@ -10,7 +10,7 @@ rounding from elsewhere. Such a row gets a floor under its terms, after Arioli, 
 With linear constraints there is no floor, and the residual is the largest ratio of `optimality`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -74,9 +74,9 @@ def evaluate(
         return Point(x, gradient, terms, np.inf, np.inf, np.inf, np.inf)
     if isinstance(problem, Constrained):
         merit = ALMOST + (error + EPSILON * size) / problem.data_size
-        if error < _NEAR * size:
+        if error < 10 * ALMOST * size:  # farther out, no figure of the test is of interest
             residual = comm.largest(np.array(ratios(problem, x, gradient, terms)))
-            merit = min(merit, residual) if residual < _NEAR else merit
+            merit = min(merit, residual) if residual <= ALMOST else merit
         return Point(x, gradient, terms, residual, error, size, merit)
     if 0 < error < _NEAR * size and residual > ROUNDING and loaded < residual:
         own = _load_floor(problem, x, terms)
@@ -87,6 +87,14 @@ def evaluate(
     else:
         merit = (error + EPSILON * size) / (problem.rhs_size + TINY)
     return Point(x, gradient, terms, residual, error, size, merit)
+
+
+def holds(problem: Problem, point: Point, tol: float) -> Point | None:
+    """The point with its whole residual, if that is within the tolerance."""
+    if isinstance(problem, Constrained) and tol > ALMOST and point.is_near(tol):
+        found = ratios(problem, point.x, point.gradient, point.terms)
+        point = replace(point, residual=problem.comm.largest(np.array(found)))
+    return point if point.residual <= tol else None
 
 
 def _load_floor(problem: Problem, x: Vector, terms: Vector) -> Vector:

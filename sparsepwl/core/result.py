@@ -18,7 +18,10 @@ class Status(StrEnum):
     Attributes
     ----------
     solved
-        The answer passed every check. No other status claims a solution.
+        The answer passed every check. No other status counts as a success.
+    almost_solved
+        The residuals and the duality gap are within 1e-8, but not within `tol`. The message names a
+        `tol` that the answer meets.
     infeasible
         There is no solution, and `Result.certificate` proves it.
     unbounded
@@ -40,6 +43,7 @@ class Status(StrEnum):
     """
 
     solved = "solved"
+    almost_solved = "almost_solved"
     infeasible = "infeasible"
     unbounded = "unbounded"
     not_convex = "not_convex"
@@ -141,7 +145,7 @@ class Result:
         The number of iterations of all methods, without those on coarse multigrid levels.
     residual : float
         The backward error at `x`: the largest error of a row, relative to the sum of the magnitudes
-        of that row's terms.
+        of that row's terms. With constraints it is at least the relative duality gap.
     fun : float or None
         The objective, or None if the problem has none.
     dual : ndarray of shape (n,) or None

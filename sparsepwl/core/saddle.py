@@ -23,6 +23,8 @@ _SMALL = 300_000
 #: A residue is below this share of what its equation can reach. No ratio tells it from a small
 #: quantity beside a huge one, so it must also be below this in the caller's own units.
 _RESIDUE, _LARGEST_RESIDUE = 1e-13, 1e-5
+#: At the default tolerance, this share of |A|ᵀ|b| allows the gradient one unit of rounding.
+_MISFIT = 1e-4
 
 
 class Saddle(StoredMatrix):
@@ -128,20 +130,37 @@ class Constrained(Problem):
         return self.shifted(np.zeros(self.matrix.n))[self.matrix.Q.n :] > 0
 
     @cached_property
+    def misfit_floor(self) -> Vector | float:
+        """What the gradient's terms gain in least squares, whose misfit has the rounding of b."""
+        if not self.is_misfit.any():
+            return 0.0
+        b = np.append(np.zeros(self.matrix.Q.n), np.abs(self.q[self.matrix.Q.n :]) * self.is_misfit)
+        return _MISFIT * self.matrix.abs_dot(b)
+
+    @cached_property
+    def _reach(self) -> Vector:
+        """|A| times an x of the size 1, in the units that equilibrate C."""
+        sizes = self.matrix.entries.scale * (self.matrix.signs > 0)
+        return self.matrix.abs_dot(sizes) + self.shifted(0 * sizes) * sizes
+
+    @cached_property
+    def widths(self) -> Vector:
+        """The terms of each constraint at such an x. An empty one counts as a typical one."""
+        n = self.matrix.Q.n
+        return np.maximum(self._reach[n:], 1 / self.matrix.entries.scale[n:])
+
+    @cached_property
     def residues(self) -> Vector:
         """The terms below which an equation holds nothing but what is left of a cancellation.
 
         They follow from the terms that it has if all of x has the size that the data calls for. An
         entry of the gradient counts for no more than the typical one, whatever its weight is.
         """
-        n, scale = self.matrix.Q.n, self.matrix.entries.scale
-        sizes = np.zeros(self.matrix.n)
-        sizes[:n] = self.units.length * scale[:n]
-        reach = self.matrix.abs_dot(sizes) + self.shifted(0 * sizes) * sizes
-        usual = typical(scale[:n] * (reach[:n] + np.abs(self.q[:n]))) / scale[:n]
-        usual = usual if usual.any() else self.data_size / self.scale[:n]
-        reach[:n] = np.where(reach[:n] > 0, np.minimum(reach[:n], usual), usual)
-        reach[n:] = np.maximum(reach[n:], self.units.length / scale[n:])
+        x, length = self.primal, self.units.length
+        own, columns = length * self._reach[x], self.matrix.entries.scale[x]
+        usual = typical(columns * (own + np.abs(self.q[x])))
+        usual = usual / columns if usual else self.data_size / self.scale[x]
+        reach = np.append(np.where(own > 0, np.minimum(own, usual), usual), length * self.widths)
         return np.minimum(_RESIDUE * reach, _LARGEST_RESIDUE)
 
     @property

@@ -97,11 +97,16 @@ class Model:
         force = (np.abs(self.P @ z) + np.abs(self.q)).max(initial=0.0)
         return bool((error <= _allowed(terms, force, force, tol) + rounding).all())
 
-    def proves_infeasible(self, y: Vector) -> bool:
-        """Whether y combines the rows into 0 ≤ a negative number (Farkas's lemma)."""
+    def proves_infeasible(self, y: Vector, tol: float = 0.0) -> bool:
+        """Whether y combines the rows into 0 ≤ a negative number (Farkas's lemma).
+
+        A number within `tol` of what the rows can reach proves nothing.
+        """
+        margin = tol * self.length * (np.abs(y) @ self.widths)
         vanishes = np.abs(y @ self.rows) <= _NULL * (np.abs(y) @ self.absolute_rows)
         signed = (self.equal | (y >= 0)) & (np.isfinite(self.rhs) | (y == 0))
-        return bool(vanishes.all() and signed.all()) and _is_negative(y, self.finite_rhs)
+        negative = y @ self.finite_rhs < -margin and _is_negative(y, self.finite_rhs)
+        return bool(vanishes.all() and signed.all() and negative)
 
     def proves_unbounded(self, ray: Vector) -> bool:
         """Whether the objective falls for ever along the ray, and no row stands in its way."""

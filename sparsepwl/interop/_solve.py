@@ -53,12 +53,12 @@ class Run:
         reduced = presolve(model)
         result = self._reduced(reduced) if reduced.conflict is None else None
         self.options = replace(self.options, x0=None)  # it was meant for the reduced problem
+        tol = max(self.options.tol, Options.tol)
         if result is None or result.status == Status.infeasible:
             y = reduced.certificate(result)
             return (
-                Answer(Status.infeasible, result, duals=y) if model.proves_infeasible(y) else None
+                Answer(Status.infeasible, result, duals=y) if model.proves_infeasible(y, tol) else None
             )
-        tol = max(self.options.tol, Options.tol)
         if result.status == Status.unbounded:
             start, ray = reduced.start_of_ray(result), reduced.ray(result)
             holds = model.is_feasible(start, _LOSS * tol) and model.proves_unbounded(ray)

@@ -34,6 +34,7 @@ _CONFLICT = (
 )
 _STATUSES = {
     "solved": settings.OPTIMAL,
+    "almost_solved": settings.OPTIMAL_INACCURATE,
     "infeasible": settings.INFEASIBLE,
     "unbounded": settings.UNBOUNDED,
     "iteration_limit": settings.USER_LIMIT,

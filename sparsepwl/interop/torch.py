@@ -12,7 +12,8 @@ try:
 except ImportError as error:
     raise ImportError("this needs PyTorch: pip install torch") from error
 
-from ..core.errors import InputError
+from ..core.errors import ConvergenceWarning, InputError, warn
+from ..core.result import Status
 from ..core.types import Vector
 from ..problems.adjoint import Adjoint, Outer
 from ..problems.constraints import blocks_of, is_listed
@@ -43,7 +44,7 @@ def solve(T: Any, b: Any, **keywords: Any) -> Tensor:
     Raises
     ------
     RuntimeError
-        If the problem is not solved.
+        If the problem is not solved. One that is `almost_solved` only gets a warning.
     InputError
         If an argument is not valid, or in the backward pass if x has no derivative.
 
@@ -83,7 +84,7 @@ def solve_qp(Q: Any, q: Any, **keywords: Any) -> Tensor:
     Raises
     ------
     RuntimeError
-        If the problem is not solved.
+        If the problem is not solved. One that is `almost_solved` only gets a warning.
     InputError
         If an argument is not valid, or in the backward pass if x has no derivative.
 
@@ -123,7 +124,7 @@ def nnls(A: Any, b: Any, **keywords: Any) -> Tensor:
     Raises
     ------
     RuntimeError
-        If the problem is not solved.
+        If the problem is not solved. One that is `almost_solved` only gets a warning.
     InputError
         If an argument is not valid, or in the backward pass if x has no derivative.
 
@@ -179,7 +180,9 @@ class _Call:
             matrix = (matrix + matrix.T) / 2
         self.solver = Solver._make(self.kind, matrix, self.keywords)
         result = self.solver._solve(self.vector, None, {})
-        if not result.success:
+        if result.status == Status.almost_solved:
+            warn(f"{result.status}: {result.message}", ConvergenceWarning)
+        elif not result.success:
             raise RuntimeError(f"the problem is not solved; {result.status}: {result.message}")
         self.x = result.x if result.x.ndim == 2 else result.x[:, None]
         kinds = [t.dtype for p, t in self.tensors.items() if p[0] in ("matrix", "vector")]

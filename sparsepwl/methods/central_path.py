@@ -14,8 +14,8 @@ diagonal, so the analysis that Newton uses serves here too.
 import numpy as np
 
 from ..core.problem import Problem
-from ..core.residual import ROUNDING, Point, significant
-from ..core.types import Indices, Mask, Vector
+from ..core.residual import Point, significant
+from ..core.types import ROUNDING, Indices, Mask, Vector
 from ..kernels.interior import Iterate, largest, tolerances
 from ..linear.regularized import Regularized
 from .run import Run

@@ -15,10 +15,10 @@ from scipy import linalg
 from ..core.matrix import StoredMatrix, to_dense
 from ..core.options import Options
 from ..core.problem import Problem
-from ..core.residual import TINY, evaluate, row_residuals
+from ..core.residual import evaluate, row_residuals
 from ..core.saddle import Saddle
 from ..core.squares import LeastSquares
-from ..core.types import EPSILON, Mask, Vector
+from ..core.types import EPSILON, TINY, Mask, Vector
 from ..kernels.dense import Pivoting, lawson_hanson
 
 #: The largest relative error that needs no correction, in units of `tol`, and at all.

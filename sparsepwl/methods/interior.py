@@ -8,7 +8,7 @@ import numpy as np
 from ..core.polyline import Curves, Polyline
 from ..core.problem import Problem
 from ..core.residual import Point, evaluate
-from ..core.types import EPSILON
+from ..core.types import EPSILON, ROUNDING
 from ..linear.protocol import LinearFailure
 from .accelerated import gradient_steps, lipschitz
 from .central_path import CentralPath
@@ -27,6 +27,8 @@ _LATE = 1e-16
 _DIVERGING = 1e6
 #: After this many short steps a path may begin again, this many times as far out, and this often.
 _JAMMED, _FARTHER, _RESTARTS = 3, 30.0, 5
+#: It also begins again around its best point, if that has cut the error to this share. What is left
+#: there may be a part of the problem whose quantities are far smaller than the others.
 _NEARER = 1e-6
 #: A long curve is replaced by its corners at these strides from x, and the stride shrinks fourfold.
 _WINDOW = np.arange(-3, 5)[:, None]
@@ -45,10 +47,12 @@ def interior(
     path, centre = CentralPath(run, problem), None
     for _ in range(_RESTARTS):
         outcome = _follow(run, path, tol, stall_limit)
-        if outcome.final or not problem.saddle:
+        if outcome.final or not problem.saddle or outcome.point.residual <= ROUNDING:
             return outcome
         if outcome.point.error < _NEARER * path.size:
             centre = with_least_multipliers(run, outcome.point)
+            if not centre.error:
+                return outcome
             path = CentralPath(run, problem, centre=centre)
         elif _has_outgrown_start(path):
             path = CentralPath(run, problem, _FARTHER * np.array(path.sizes()), centre)
@@ -89,7 +93,7 @@ def _follow(run: Run, path: CentralPath, tol: float, stall_limit: int) -> Outcom
     """Try Newton whenever the segments look settled, until the gap stops halving."""
     problem, first, stall = path.problem, path.gap, Stall(stall_limit)
     segments, best = np.zeros(problem.matrix.n, dtype=np.int32), None
-    try_below, tries, steps, changed = 1e-4 * first, Stall(3), 0, 0
+    try_below, tries, steps, changed, tried = 1e-4 * first, Stall(3), 0, 0, np.inf
     while not (limit := run.limit()):
         point, steps = evaluate(problem, path.advance()), steps + 1
         previous, segments = segments, problem.graph.segments(point.x)
@@ -108,12 +112,16 @@ def _follow(run: Run, path: CentralPath, tol: float, stall_limit: int) -> Outcom
         if problem.saddle and path.short_steps >= _JAMMED and _has_outgrown_start(path):
             return refute(run, path.heading) or Outcome(best or point)
         settled = path.gap < try_below and path.settled(point, changed, earlier)
-        if spent or settled or point.is_near(tol):
+        # With constraints the path goes on after a try, so the next one waits for a better point.
+        improved = not (problem.saddle and best) or point.error < 0.1 * tried
+        if spent or settled or (point.is_near(tol) and improved) or point.residual <= tol:
+            tried = point.error
             start = indicated if problem.saddle else point
             with path.linear.refined.trial() if path.linear.refined else nullcontext():
                 outcome = _finish(run, problem, start, better(best or point, point), tol)
             best, try_below = outcome.point, 1e-3 * path.gap
             enough = problem is not run.problem and best.is_near(tol)
+            enough |= problem.saddle and best.residual <= ROUNDING
             if (
                 outcome.final
                 or enough

@@ -26,6 +26,8 @@ _MARGIN = 0.05
 _FAR = 1e6
 #: With constraints, an iterate has diverged if its error is this many times the size of the data.
 _DIVERGED = 30.0
+#: A start has reached a limit if it is within this share of the constraint's terms.
+_REACHED = 1e-7
 
 
 def semismooth_newton(run: Run, stall_limit: int = 0, variant: str = "") -> Outcome:
@@ -39,8 +41,20 @@ def semismooth_newton(run: Run, stall_limit: int = 0, variant: str = "") -> Outc
     rule = Inexact(problem, stall_limit)
     if variant == "least norm":
         return _gauss_newton(run, rule)
+    if problem.saddle and run.options.x0 is not None and not start.x[problem.primal.stop :].any():
+        return newton(run, rule, start, _at_limits(problem, start))
     # Without a diagonal, the residual of a row does not tell which way its unknown moves.
     return newton(run, rule, start, graph.segments(start.x) if variant == "no diagonal" else None)
+
+
+def _at_limits(problem: Problem, start: Point) -> Segments:
+    """The segments of a start without multipliers: every limit that it has reached holds it."""
+    graph, slack = problem.graph, _REACHED * start.terms
+    segments = graph.segments(start.x)
+    up, down = (graph.segments_near(start.x, start.gradient + s, 0.0, 0) for s in (-slack, slack))
+    y = slice(problem.primal.stop, None)
+    segments[y] = np.where(up != segments, up, down)[y]
+    return segments
 
 
 def _gauss_newton(run: Run, rule: StepRule) -> Outcome:

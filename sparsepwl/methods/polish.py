@@ -19,7 +19,7 @@ _LEAST, _MOST = 1e-14, 1e-3
 #: The steps that may fail to halve the residual, and how often one may lower the factor's shift.
 _PATIENCE, _LOWERINGS = 3, 3
 #: Multipliers are worth reducing once their rounding is this share of a cost that they act on.
-_NOISY = 1e-10
+_NOISY = 1e-8
 
 
 def polish(run: Run, point: Point, segments: Segments) -> Outcome:
@@ -29,7 +29,8 @@ def polish(run: Run, point: Point, segments: Segments) -> Outcome:
     graph, linear, lowerings = problem.graph, Refined(run.linear, problem), 0
     with linear.trial():
         while best.residual > tol and not (stall.reached(point.residual) or run.limit()):
-            allowed = np.where(point.terms < problem.residues, problem.residues, tol * point.terms)
+            allowed = tol * (point.terms + problem.misfit_floor)
+            allowed = np.where(point.terms < problem.residues, problem.residues + allowed, allowed)
             before = segments
             segments = graph.segments_near(point.x, point.gradient, 0.1 * allowed, segments)
             shift, free = problem.jacobian(segments)
@@ -57,10 +58,11 @@ def polish(run: Run, point: Point, segments: Segments) -> Outcome:
 def with_least_multipliers(run: Run, point: Point) -> Point:
     """The point without the multipliers that cancel out, if their rounding is felt in a cost."""
     problem, graph, x = run.problem, run.problem.graph, run.problem.primal
+    assert isinstance(problem, Constrained)
     y = point.x.copy()
     y[x] = 0.0
     costs, shift, free = problem.terms(point.x - y), *problem.jacobian(graph.segments(point.x))
-    if not ((EPSILON * point.terms > _NOISY * costs) & (costs > 0) & free)[x].any():
+    if not ((EPSILON * point.terms > _NOISY * costs) & (costs > problem.residues) & free)[x].any():
         return point
     linear = Refined(run.linear, problem)
     with linear.trial():

@@ -1,11 +1,15 @@
 """Turns the end of a run into a Result."""
 
 import time
+from functools import partial
 
 import numpy as np
 
+from ..core.conditions import lifted
+from ..core.optimality import ALMOST, ratios
 from ..core.residual import Point, evaluate, misfit
 from ..core.result import Result, Stats, Status
+from ..core.saddle import Constrained
 from ..core.types import EPSILON
 from ..linear.protocol import Work
 from .run import Outcome, Run
@@ -14,14 +18,16 @@ from .run import Outcome, Run
 def result_of(run: Run, outcome: Outcome) -> Result:
     assert outcome.status
     problem, solved = run.problem, outcome.status == Status.solved
-    best = outcome.point if solved else _best_unsolved(run)
+    passed = solved or outcome.status == Status.almost_solved
+    best = outcome.point if passed else _best_unsolved(run)
+    least = 0.0 if passed or problem.saddle else min(misfit(problem, best), 1.0)
     return Result(
         x=np.array(best.x),
         status=outcome.status,
         success=solved,
         message=outcome.message,
         nit=len(run.history),
-        residual=best.residual if solved else max(best.residual, min(misfit(problem, best), 1.0)),
+        residual=max(best.residual, least),
         fun=problem.objective(best.x, best.gradient) if problem.minimize else None,
         dual=None if problem.equation else best.gradient,
         active_mask=problem.graph.sides(best.x),
@@ -40,8 +46,19 @@ def stats_of(work: Work, method: str, linear_solver: str) -> Stats:
 def _best_unsolved(run: Run) -> Point:
     """The best point, or the start if that is far better by the caller's own measures."""
     problem, best, start = run.problem, run.best, evaluate(run.problem, run.start)
+    if isinstance(problem, Constrained):  # a start may be good, and only lack its multipliers
+        given = run.options.x0 is not None and best.residual > ALMOST
+        return min(best, start, key=partial(_primal_rank, problem)) if given else best
     if problem.minimize:
         value = problem.objective(best.x, best.gradient)
         doubt = EPSILON * problem.comm.dot(np.abs(best.x), best.terms)
         return best if value + doubt <= problem.objective(start.x, start.gradient) else start
     return best if misfit(problem, best) <= 10 * misfit(problem, start) else start
+
+
+def _primal_rank(problem: Constrained, point: Point) -> tuple[float, float]:
+    """The residual of the constraints as far as it matters, and then the objective."""
+    x, given = point.x[problem.primal], problem.objective_part
+    alone = evaluate(problem, lifted(given, problem, x, None))
+    violation = ratios(problem, alone.x, alone.gradient, alone.terms).constraints
+    return max(violation, ALMOST**0.5), given.objective(x, given.gradient(x))

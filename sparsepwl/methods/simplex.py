@@ -13,9 +13,9 @@ from scipy import sparse
 
 from ..core.matrix import entry_rows, with_values
 from ..core.problem import Problem
-from ..core.residual import ROUNDING, evaluate
+from ..core.residual import evaluate
 from ..core.saddle import Constrained
-from ..core.types import Vector
+from ..core.types import ROUNDING, Vector
 from .checks.certificate import refute
 from .checks.verify import verify
 from .farkas import refute_by_lp

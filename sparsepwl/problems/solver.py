@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..core.errors import InputError
 from ..core.matrix import Matrix, parts
 from ..core.options import Options
-from ..core.result import Result
+from ..core.result import Result, Status
 from ..strategy.adjoint import adjoint
 from ..strategy.workspace import Workspace
 from .adjoint import Adjoint
@@ -239,7 +239,7 @@ class Solver:
         result = answer(task, space, started)
         kept = _with(result, x=result.x.copy(), multipliers=_private(result.multipliers))
         self._start = None if result.certificate is not None else kept
-        if result.success:
+        if result.success or result.status == Status.almost_solved:
             self._last = _private(vector), own, kept
         return with_cause(result, task, self._matrix, vector, labelled, limits)
 

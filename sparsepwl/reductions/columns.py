@@ -105,6 +105,8 @@ def _together(
 def _joined(problem: Problem, found: Answers, others: dict[int, Result], work: Work) -> Result:
     """`others` are the results of the columns that were solved one by one."""
     failed = [(j, result) for j, result in others.items() if not result.success]
+    # The first failure speaks for all. Among columns that are almost solved, that is the worst.
+    failed.sort(key=lambda f: 1 / (f[1].residual + 1e-300) * (f[1].status == Status.almost_solved))
     worst = float(found.error_estimate.max())
     error_estimate, status, certificate = None if np.isnan(worst) else worst, Status.solved, None
     message = "the residual is within the tolerance in every column" + caveat(error_estimate)

@@ -15,8 +15,11 @@ def feasible_ray(task: Task) -> Steps:
         return result
     without_cost = replace(problem, q=problem.q * (problem.matrix.signs < 0))
     feasible = yield Task(without_cost, task.options, history=result.history)
+    if feasible.status == Status.almost_solved:  # that says nothing of the problem with its cost
+        message = "the objective has no lower limit, but the constraints are only almost met"
+        return replace(feasible, status=Status.stalled, message=message, residual=1.0)
     if not feasible.success:
-        return feasible
+        return replace(feasible, residual=1.0)
     return replace(
         feasible,
         status=Status.unbounded,

@@ -26,7 +26,7 @@ from ..methods.relaxation import relaxation, underrelaxation
 from ..methods.run import Outcome, Run
 from ..methods.simplex import simplex
 from .route import Form, Plan, Stage
-from .stalled import stalled
+from .stalled import almost_solved, stalled
 
 METHODS: dict[str, Callable[..., Outcome]] = {
     "newton": semismooth_newton,
@@ -56,7 +56,9 @@ def execute(run: Run, plan: Plan) -> Outcome:
                 outcome = refute_convexity(run) or outcome
         if not outcome.final:
             outcome = run.limit() if run.work.stopped else stalled(run)  # type: ignore[assignment]
-        return CHECKS[plan.check.name](run, with_few_rows(run, outcome))
+        check = CHECKS[plan.check.name]
+        outcome = check(run, with_few_rows(run, outcome))
+        return (outcome.status == Status.stalled and almost_solved(run, check)) or outcome
     except OutOfTime:
         return run.out_of_time()
 

@@ -18,9 +18,9 @@ from ..reductions.columns import Together, one_by_one
 from ..reductions.conditions import optimality_conditions
 from ..reductions.ray import feasible_ray
 from ..reductions.singletons import Singletons
-from ..reductions.slack import widened_limits
 from ..reductions.substitution import own_unknowns, rows_as_bounds
 from ..reductions.task import Steps, Task
+from ..reductions.widening import widened_limits
 from ..reductions.working_set import working_sets
 from . import tuning
 from .structure import Structure

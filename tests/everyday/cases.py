@@ -21,8 +21,12 @@ def worded(family, wording, seed):
     known = reference(family, seed)
     if known is None or (known.status == "unbounded" and "big_numbers" in wording):
         return None
-    # The shift leaves residues of large quantities that make the dependent rows truly conflict.
-    if wording == "summed_rows+from_the_optimum" and known.size.max() > 1e6 * known.size.min():
+    # A subtotal of large and small quantities is rounded, which changes the small ones.
+    span = known.size.max() / known.size.min()
+    if "summed_rows" in wording and span > 1e6:
+        return None
+    # In other units a small part may be taken for the rounding of the large one, as the manual says.
+    if "other_units" in wording and span > 1e13:
         return None
     rng = np.random.default_rng([seed, *(family + wording).encode()])
     return WORDINGS[wording](Wording.of(known), rng)

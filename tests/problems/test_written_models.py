@@ -191,13 +191,6 @@ def test_a_linear_program_starts_from_highs_within_the_time_limit():
     assert model.solve(time_limit=0).status == "time_limit"
 
 
-def test_a_stall_does_not_doubt_a_solution_that_exists():
-    model = models.planted(np.random.default_rng(0), 1.0, 50, 90)
-    result = model.solve(tol=1e-25)
-    assert result.status == "stalled"
-    assert "nearly solves" in result.message
-
-
 @pytest.mark.parametrize("linear_solver", ["superlu", "auto"])
 def test_an_update_to_stored_zeros_keeps_the_pattern(linear_solver):
     Q, C = sparse.csr_array(laplacian(12)), sparse.csr_array(np.ones((1, 12)))

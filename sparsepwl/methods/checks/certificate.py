@@ -121,7 +121,7 @@ def _proves(problem: Problem, y: Vector, image: Vector, allowed: Vector) -> bool
     if not problem.matrix.estimated and value < -RESIDUE * comm.dot(most, np.abs(y)):
         return True
     around = surrounding(problem, np.abs(problem.q))
-    if problem.saddle:  # whole chains of constraints may have nothing but residues
+    if problem.saddle:  # whole chains of unknowns may have nothing but residues for costs
         sizes = (problem.scale * np.abs(problem.q))[part_of(problem, y) & (problem.q != 0)]
         around += np.quantile(sizes, 0.75, method="lower") / problem.scale if sizes.size else 0.0
     return value < -RESIDUE * comm.dot(around, np.abs(y))

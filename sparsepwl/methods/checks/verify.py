@@ -1,11 +1,12 @@
 """Decides whether a point is a solution. No run is `solved` without passing through here.
 
-1. Every row holds: the backward error of `core.residual` is within the tolerance.
+1. Every equation holds: the backward error of `core.residual` is within the tolerance.
 2. x has stopped moving: it is refined until its Newton correction is negligible or stagnates
    (Demmel et al., ACM Trans. Math. Softw. 32, 2006).
 3. That correction is no certificate that the problem has no solution (`certificate`).
 4. x has not run off along a null vector (`runaway`).
 
+With constraints the duality gap is part of 1, and takes the place of 3 and 4.
 Where diagonal dominance bounds the error of x within the tolerance, that bound settles 2 to 4.
 """
 
@@ -15,9 +16,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.problem import Problem
-from ...core.residual import ROUNDING, Point, evaluate, floored, misfit
+from ...core.residual import Point, evaluate, floored, holds, misfit
 from ...core.result import SOLVED, Status, caveat
-from ...core.types import EPSILON, Segments, Vector
+from ...core.types import EPSILON, ROUNDING, Segments, Vector
 from ...linear.protocol import LinearFailure
 from ...linear.regularized import Regularized
 from ..polish import polish, with_least_multipliers
@@ -55,7 +56,8 @@ def verify(
         if misses_small_eigenvalues(linear) and (not_convex := refute_convexity(run)):
             return not_convex
         outcome = _refine(run, linear, point, segments)
-        if run.problem.saddle and outcome.status in (Status.solved, None):
+        # A start that is a solution stays as it is.
+        if run.problem.saddle and run.history and outcome.status in (Status.solved, None):
             modest = with_least_multipliers(run, outcome.point)
             if modest is not outcome.point:
                 return _polished(run, modest, run.problem.graph.segments(modest.x)) or outcome
@@ -63,8 +65,9 @@ def verify(
     except LinearFailure as failure:
         run.failure = str(failure)
         # With no correction to go by, the residual must be small beside the right-hand side too.
-        residual = max(point.residual, 0 if confirmed else 1e-3 * misfit(run.problem, point))
-        return _solved(point, None) if residual <= tol else Outcome(point)
+        hides = not (confirmed or run.problem.saddle) and 1e-3 * misfit(run.problem, point) > tol
+        passed = None if hides else holds(run.problem, point, tol)
+        return _solved(passed, None) if passed else Outcome(point)
 
 
 def verify_start(run: Run) -> Outcome:
@@ -111,12 +114,12 @@ def _refine(run: Run, linear: Regularized, point: Point, segments: Segments) -> 
             if (flushed := _flushed_to_zero(step)).residual <= tol:
                 return _record(run, step, flushed) or _conclude(run, step, flushed)
             if run.problem.saddle:
-                return _polished(run, point, segments) or Outcome(point)
+                return found if found.final else _polished(run, point, segments) or found
             point = floored(run.problem, point, (run.problem.q == 0) | rows_settled, tol)
-        holds = point.residual <= tol
-        if holds and (not found.final or step.size[0] < smallest[0]):
+        within = point.residual <= tol
+        if within and (not found.final or step.size[0] < smallest[0]):
             found = _conclude(run, step, point)
-        if stagnated or (holds and (converged or found.status != Status.solved)):
+        if stagnated or (within and (converged or found.status != Status.solved)):
             break
         if limit := _record(run, step, step.corrected):
             return limit
@@ -156,19 +159,27 @@ def _termination(step: Correction, smallest: Vector) -> tuple[bool, bool, bool]:
 def _conclude(run: Run, step: Correction, point: Point) -> Outcome:
     """The outcome for a point whose rows hold."""
     tol, measured = run.options.tol, point
+    if run.problem.saddle:
+        return _conclude_with_constraints(step, point)
     if run.problem.graph.slope is not None and not step.is_conclusive:
         run, step, measured = _equilibrated_for_jacobian(run, step, point)
     # These solve with the correction's own system, which `refute` may replace.
     rescaling_shows_error = measured is not point and not measured.is_near(tol)
-    ran_off = rescaling_shows_error or (not run.problem.saddle and has_run_off(step, measured))
+    ran_off = rescaling_shows_error or has_run_off(step, measured)
     estimate = None if ran_off else step.error_estimate()
-    if not (step.is_negligible or run.problem.saddle) and (proof := refute(run, -step.d)):
+    if not step.is_negligible and (proof := refute(run, -step.d)):
         return proof
-    if (problem := run.problem).is_rounding(point.x):
-        x = point.x.copy()
-        x[problem.primal] = problem.origin()[problem.primal]
-        point = zero if (zero := evaluate(problem, x)).residual <= tol else point
     return Outcome(point) if ran_off else _solved(point, estimate)
+
+
+def _conclude_with_constraints(step: Correction, point: Point) -> Outcome:
+    """The gap has ruled out a runaway. An x that is all rounding becomes zero."""
+    problem, x = step.problem, point.x.copy()
+    if problem.is_rounding(x):
+        x[problem.primal] = problem.origin()[problem.primal]
+        point = holds(problem, evaluate(problem, x), step.tol) or point
+    passed = holds(problem, point, step.tol)
+    return _solved(passed, step.error_estimate()) if passed else Outcome(point)
 
 
 def _equilibrated_for_jacobian(

@@ -195,9 +195,12 @@ def test_degenerate_problems_of_half_rank(n, seed):
 @pytest.mark.parametrize("door", [pwl.solve, pwl.solve_qp, pwl.nnls])
 def test_a_stall_near_the_solution_says_so(door):
     load = np.random.default_rng(0).uniform(1, 2, 20)
-    result = door(laplacian(20), -load if door is pwl.solve_qp else load, tol=1e-30)
-    assert result.status == "stalled"
-    assert "nearly solves" in result.message
+    given = laplacian(20), -load if door is pwl.solve_qp else load
+    result = door(*given, tol=1e-30)
+    assert (result.status, result.success) == ("almost_solved", False)
+    again = door(*given, tol=float(result.message.split("tol=")[1].split()[0]))
+    assert again.success
+    np.testing.assert_allclose(result.x, again.x, rtol=1e-9)
 
 
 LINE = laplacian(120)
