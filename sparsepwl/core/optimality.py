@@ -76,4 +76,6 @@ def _noise(problem: Constrained, z: Vector, terms: Vector, unheld: Mask, costs: 
     # A cost that vanishes at x counts as it would be if all of its part were equally large.
     sizes = np.append(columns * most(np.abs(z[:n]) / columns), np.abs(z[n:]) * problem.is_misfit)
     costs = np.maximum(most(columns * problem.terms(sizes)[:n]), usual)
-    return float((noise / costs).max(initial=0.0, where=(costs > 0) & (terms >= problem.residues)[:n]))
+    return float(
+        (noise / costs).max(initial=0.0, where=(costs > 0) & (terms >= problem.residues)[:n])
+    )

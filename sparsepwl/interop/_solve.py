@@ -57,7 +57,9 @@ class Run:
         if result is None or result.status == Status.infeasible:
             y = reduced.certificate(result)
             return (
-                Answer(Status.infeasible, result, duals=y) if model.proves_infeasible(y, tol) else None
+                Answer(Status.infeasible, result, duals=y)
+                if model.proves_infeasible(y, tol)
+                else None
             )
         if result.status == Status.unbounded:
             start, ray = reduced.start_of_ray(result), reduced.ray(result)

@@ -158,7 +158,11 @@ class CentralPath:
         An unknown that a big M holds on its bound stays near it, and has no say in the sizes.
         """
         problem, size, springs = self.problem, self.size, np.full(self.n, 1e-6)
-        holding = problem.scale * np.abs(rhs) * (problem.graph.distance(origin, rhs - self.constant)[0] == 0)
+        holding = (
+            problem.scale
+            * np.abs(rhs)
+            * (problem.graph.distance(origin, rhs - self.constant)[0] == 0)
+        )
         springs[limited] = np.maximum(holding[limited] / (_BIG_M * size), 1.0) ** 2
         self.linear.prepare(problem.shifted(springs * problem.stiffness), self.free)
         step = self.linear.solve(rhs / np.maximum(springs, 1) ** 0.5, 1e-2 * size / problem.scale)

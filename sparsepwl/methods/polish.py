@@ -48,7 +48,7 @@ def polish(run: Run, point: Point, segments: Segments) -> Outcome:
             run.record(problem, point, "newton", changed)
             best = better(best, point)
             # A step that mends nothing drifts along a certificate, or is held back by the shift.
-            if not (changed or point.residual < 0.5 * last.residual):
+            if point.error <= 2 * last.error and not point.residual < 0.5 * last.residual:
                 if lowerings or (proof := refute(run, -d)):
                     return Outcome(best) if lowerings else proof
                 lowerings = _LOWERINGS

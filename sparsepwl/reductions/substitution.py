@@ -139,7 +139,12 @@ def rows_as_bounds(task: Task, change: RowValues) -> Steps:
         problem, matrix=change.matrix, q=problem.q @ S, graph=bounds, constraints=rest
     )
     found = yield Task(simpler, seeing(task.options, S.dot), start, y0, history=task.history)
-    if found.status not in (Status.solved, Status.iteration_limit, Status.time_limit, Status.stopped):
+    if found.status not in (
+        Status.solved,
+        Status.iteration_limit,
+        Status.time_limit,
+        Status.stopped,
+    ):
         return None
     gradient, y = problem.gradient(x := S @ found.x), np.zeros(len(low))
     y[~taken] = found.multipliers if rest else 0.0

@@ -20,8 +20,8 @@ from ..reductions.ray import feasible_ray
 from ..reductions.singletons import Singletons
 from ..reductions.substitution import own_unknowns, rows_as_bounds
 from ..reductions.task import Steps, Task
-from ..reductions.widening import widened_limits
 from ..reductions.working_set import working_sets
+from ..reductions.yielding import yielding_limits
 from . import tuning
 from .structure import Structure
 from .workspace import Workspace
@@ -53,7 +53,7 @@ def reductions(task: Task, space: Workspace) -> Iterator[Reduction]:
         yield Reduction("columns", partial(one_by_one, work=space.work, method=method), True)
     elif isinstance(problem, Constrained):
         yield Reduction("feasible ray", feasible_ray, True)
-        yield Reduction("widened limits", widened_limits, True)
+        yield Reduction("yielding limits", yielding_limits, True)
     elif isinstance(problem, LeastSquares) and isinstance(problem.graph, Polyline):
         stored = plain and not problem.gram.estimated
         if stored and problem.gram.n > tuning.TINY:

@@ -18,6 +18,7 @@ from ..methods.checks.verify import verify
 from ..methods.run import Outcome, Run
 from .back_ends import structure
 
+
 def almost_solved(run: Run, check: Callable[[Run, Outcome], Outcome]) -> Outcome | None:
     """The outcome if the best point passes every check with a tolerance of at most `ALMOST`."""
     problem, best, asked = run.problem, run.best, run.options.tol

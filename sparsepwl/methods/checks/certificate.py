@@ -114,7 +114,7 @@ def _proves(problem: Problem, y: Vector, image: Vector, allowed: Vector) -> bool
     value = comm.sum(worst.sum())
     if not value < -_NEGATIVE * comm.sum(np.abs(worst).sum()):
         return False
-    if problem.saddle and not y[problem.primal].any():  # `widened_limits` judges a small conflict
+    if problem.saddle and not y[problem.primal].any():  # `yielding_limits` judges a small conflict
         return True
     # What surrounds a row is a mean of equilibrated terms, so the largest of them often decides.
     most = 2 * comm.largest(problem.scale * np.abs(problem.q)) / problem.scale
