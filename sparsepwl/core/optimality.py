@@ -49,8 +49,8 @@ def ratios(problem: Constrained, z: Vector, gradient: Vector, terms: Vector) -> 
     gross = least + weights[:n] @ costs
     net = least + abs(z @ (gradient - problem.q)) + abs(z[:n] @ problem.q[:n])
     hidden = doubt / net - _NOISE, EPSILON * gross / net - _CANCELLED
-    gap = max(gap / gross, *hidden, _noise(problem, z, terms, unheld, costs) - _NOISE)
-    return Ratios(shares[n:].max(initial=0.0), shares[:n].max(initial=0.0), gap)
+    worst = np.max([gap / gross, *hidden, _noise(problem, z, terms, unheld, costs) - _NOISE])
+    return Ratios(shares[n:].max(initial=0.0), shares[:n].max(initial=0.0), worst)
 
 
 def _noise(problem: Constrained, z: Vector, terms: Vector, unheld: Mask, costs: Vector) -> float:

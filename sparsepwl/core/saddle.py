@@ -158,8 +158,8 @@ class Constrained(Problem):
         """
         x, length = self.primal, self.units.length
         own, columns = length * self._reach[x], self.matrix.entries.scale[x]
-        usual = typical(columns * (own + np.abs(self.q[x])))
-        usual = usual / columns if usual else self.data_size / self.scale[x]
+        cost = typical(columns * (own + np.abs(self.q[x])))
+        usual = cost / columns if cost else self.data_size / self.scale[x]
         reach = np.append(np.where(own > 0, np.minimum(own, usual), usual), length * self.widths)
         return np.minimum(_RESIDUE * reach, _LARGEST_RESIDUE)
 

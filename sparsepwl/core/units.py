@@ -23,8 +23,8 @@ _NEGLIGIBLE = 1e-7
 _ROUNDING = 1e-14
 #: Data is apart from the next smaller datum if it is this many times as large.
 _APART = 1e3
-#: Then either it is a big M, or the smaller is what is left of a cancellation. No ratio tells which,
-#: so the caller's units decide: it is a big M if the product of the two exceeds this.
+#: Then either it is a big M, or the smaller is what is left of a cancellation. No ratio tells
+#: which, so the caller's units decide: it is a big M if the product of the two exceeds this.
 _BIG_M = 1e4
 #: Limits and bounds this far below the step without them say nothing about the size of x.
 _RESIDUE = 1e-7

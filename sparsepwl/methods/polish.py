@@ -34,7 +34,8 @@ def polish(run: Run, point: Point, segments: Segments) -> Outcome:
             before = segments
             segments = graph.segments_near(point.x, point.gradient, 0.1 * allowed, segments)
             shift, free = problem.jacobian(segments)
-            F = graph.balance(segments, point.x, point.gradient) * free
+            assert free is not None
+            F = np.where(free, graph.balance(segments, point.x, point.gradient), 0.0)
             F *= np.abs(F) > 0.1 * allowed
             if not F.any():
                 break
@@ -49,8 +50,10 @@ def polish(run: Run, point: Point, segments: Segments) -> Outcome:
             best = better(best, point)
             # A step that mends nothing drifts along a certificate, or is held back by the shift.
             if point.error <= 2 * last.error and not point.residual < 0.5 * last.residual:
-                if lowerings or (proof := refute(run, -d)):
-                    return Outcome(best) if lowerings else proof
+                if lowerings:
+                    break
+                if proof := refute(run, -d):
+                    return proof
                 lowerings = _LOWERINGS
     return Outcome(best)
 
@@ -62,6 +65,7 @@ def with_least_multipliers(run: Run, point: Point) -> Point:
     y = point.x.copy()
     y[x] = 0.0
     costs, shift, free = problem.terms(point.x - y), *problem.jacobian(graph.segments(point.x))
+    assert free is not None
     if not ((EPSILON * point.terms > _NOISY * costs) & (costs > problem.residues) & free)[x].any():
         return point
     linear = Refined(run.linear, problem)

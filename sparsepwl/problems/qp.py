@@ -89,7 +89,7 @@ def solve_qp(
     -----
     The status is `solved` when Q is convex, x has stopped moving, and each entry of the projected
     gradient is at most `tol` times that entry of |Q||x| + |q|. Each constraint holds to `tol`
-    relative to |C||x| and its limit.
+    relative to |C||x| and its limit, and so does the duality gap relative to the objective's terms.
 
     Examples
     --------

@@ -19,6 +19,8 @@ from .task import Steps, Task
 _ROUNDING, _AMPLE = 1e-14, 3e8
 #: Limits are first widened by this many times the conflict that is known, as there may be others.
 _AHEAD = 16
+#: The limits are moved at most once, and widened at most twice.
+_TRIES = 3
 _FAILED = Status.infeasible, Status.stalled, Status.almost_solved
 _YIELDED = "; the limits conflict by no more than rounding or the tolerance, and have yielded"
 
@@ -29,23 +31,26 @@ def yielding_limits(task: Task) -> Steps:
     They move to its best point if that is near enough. Otherwise a certificate tells whether
     widening them all can help.
     """
-    problem, tol, share = task.problem, task.options.tol, 0.0
+    problem, tol, share, moved = task.problem, task.options.tol, 0.0, False
     assert isinstance(problem, Constrained)
     first = result = yield task
-    while result.status in _FAILED and share < 1:
+    for _ in range(_TRIES):
+        if result.status not in _FAILED:
+            break
         point, allowed = evaluate(problem, result.x), _allowed(problem, result.x, tol)
         errors, y = problem.graph.distance(point.x, point.gradient)[0], _multipliers(problem)
-        if (errors[y] <= allowed).all() and (errors > tol * point.terms)[y].any():
+        near = (errors[y] <= allowed).all() and (errors > tol * point.terms)[y].any()
+        if near and not moved:
             below = problem.graph.distance(point.x, point.gradient - errors)[0] < errors
-            q, share = problem.q.copy(), 1.0
+            q, moved = problem.q.copy(), True
             q[y] -= np.where(below, errors, -errors)[y]
             simpler = replace(task, problem=replace(problem, q=q), x0=point.x)
         elif result.certificate is not None and result.status == Status.infeasible:
             proof = result.certificate[y]
             needed = _margin(problem.objective_part, proof) / (np.abs(proof) @ allowed)
-            if not needed < 1:
+            if not needed < 1 or share == 1:
                 return result
-            share = 1.0 if share else min(_AHEAD * needed, 1.0)
+            share = 1.0 if share else min(_AHEAD * float(needed), 1.0)
             simpler = replace(task, problem=_widened(problem, share * allowed))
         else:
             break

@@ -25,7 +25,7 @@ def worded(family, wording, seed):
     span = known.size.max() / known.size.min()
     if "summed_rows" in wording and span > 1e6:
         return None
-    # In other units a small part may be taken for the rounding of the large one, as the manual says.
+    # In other units, so small a part may be taken for rounding, as the manual says.
     if "other_units" in wording and span > 1e13:
         return None
     rng = np.random.default_rng([seed, *(family + wording).encode()])

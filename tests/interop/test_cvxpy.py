@@ -272,3 +272,20 @@ def test_an_exact_fit_under_repeated_rows_has_duals_that_cancel(seed):
     cp.Problem(cp.Minimize(cp.norm(A @ x - A @ point)), [rows]).solve(solver=SparsePWL())
     assert abs(rows.dual_value @ C).max() < 1e-9
     assert abs(rows.dual_value).max() < 1e3
+
+
+def test_an_almost_solved_model_is_optimal_inaccurate():
+    x, target = cp.Variable(30), np.sin(np.arange(30))
+    rows = [np.cos(np.arange(30)) @ x == 0.1, cp.diff(x) >= -0.3]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - target)), rows)
+    least = problem.solve(solver=cp.CLARABEL)
+    with pytest.warns(UserWarning, match="inaccurate"):
+        assert problem.solve(solver=SparsePWL(), tol=1e-25) == pytest.approx(least, rel=1e-6)
+    assert problem.status == "optimal_inaccurate"
+
+
+def test_definitions_that_disagree_by_rounding_are_not_infeasible():
+    x, y = cp.Variable(3), cp.Variable(3)
+    rows = [y == 2 * x, y == 2 * x + 2.0**-54, cp.abs(x) <= 1]
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(y - np.array([1, 3, -1]))), rows)
+    assert problem.solve(solver=SparsePWL()) == pytest.approx(1)

@@ -114,3 +114,12 @@ def test_the_page(capsys):
     code, printed = re.findall(r"(?s)```\w+\n(.*?)```", page)
     exec(code, {})
     assert capsys.readouterr().out == printed
+
+
+def test_an_almost_solved_problem_gives_a_warning_and_gradients():
+    Q = torch.tensor(np.eye(20) + np.exp(-(np.subtract.outer(*[np.arange(20.0)] * 2) ** 2)))
+    q = torch.tensor(-2 - np.sin(np.arange(20)) / 9, requires_grad=True)
+    with pytest.warns(pwl.ConvergenceWarning, match="almost_solved"):
+        x = layers.solve_qp(Q, q, tol=1e-30)
+    x.sum().backward()
+    torch.testing.assert_close(q.grad, -torch.linalg.inv(Q).sum(0))
