@@ -55,9 +55,15 @@ def check_least_squares(seed):
         A = np.exp(-np.outer(np.linspace(0, 4, m), np.geomspace(0.1, 9, n)))
     b = A @ np.maximum(rng.standard_normal(n), 0) + rng.choice([0, 1e-8, 1e-3]) * rng.normal(size=m)
     result = pwl.nnls(A, b, x0=1e12 * rng.random(n) if seed % 5 == 0 else None)
-    least = np.linalg.norm(A @ optimize.nnls(A, b, maxiter=99999)[0] - b)
     assert result.success
-    assert np.linalg.norm(A @ result.x - b) <= (1 + 1e-4) * least + 2e-12 * np.linalg.norm(b)
+    check_misfit(A, b, result.x, optimize.nnls(A, b, maxiter=99999)[0])
+
+
+def check_misfit(A, b, x, reference):
+    """No misfit is known better than the rounding of A x, which is large where terms cancel."""
+    misfit, least = (np.linalg.norm(A @ each - b) for each in (x, reference))
+    rounding = 1e-15 * np.linalg.norm(abs(A) @ abs(reference))
+    assert misfit <= (1 + 1e-4) * least + 2e-12 * np.linalg.norm(b) + rounding
 
 
 def check_transport(seed):

@@ -163,6 +163,11 @@ class LeastSquares(Problem):
         """|A||x| + |b|."""
         return self.gram.abs_forward(np.abs(x)) + np.abs(self.b)
 
+    def height(self, x: Vector) -> float:
+        """The root of twice the objective, with what rounding may hide of it."""
+        height = np.hypot(np.linalg.norm(self.misfit(x)), np.sqrt(2 * self.graph.energy(x)))
+        return float(height + EPSILON * np.linalg.norm(self.misfit_terms(x)))
+
     def slope(self, misfit: Vector) -> Vector:
         """The gradient that belongs to a misfit."""
         result = self.gram.backward(misfit[..., : self.gram.m])

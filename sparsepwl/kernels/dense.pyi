@@ -17,15 +17,3 @@ class Pivoting:
         response: float,
         enough: float,
     ) -> tuple[Vector, Vector, Vector, Vector]: ...
-
-def lawson_hanson(
-    A: Vector,
-    lower: Vector,
-    upper: Vector,
-    b: Vector,
-    xs: Vector,
-    most: int,
-    square: float,
-    noise: float,
-    independent: float,
-) -> tuple[Vector, Vector]: ...

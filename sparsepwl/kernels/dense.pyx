@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, fmod, frexp, ldexp, sqrt
+from libc.math cimport INFINITY, fabs, fmod, frexp, ldexp
 from libc.string cimport memcpy
 
 from .blas cimport Product, routine
@@ -34,91 +34,21 @@ from .phi cimport (
     slope_of,
     tiny,
 )
+from .vectors cimport add, combine
 
 cdef object empty = np.empty, int32 = np.int32
 
 ctypedef void (*Factor)(int*, int*, double*, int*, int*, int*) noexcept nogil
 ctypedef void (*Solve)(char*, int*, int*, double*, int*, int*, double*, int*, int*) noexcept nogil
-ctypedef double (*Dot)(int*, const double*, int*, const double*, int*) noexcept nogil
 
 cdef Factor dgetrf = <Factor>routine(cython_lapack, "dgetrf")
 cdef Solve dgetrs = <Solve>routine(cython_lapack, "dgetrs")
-cdef Dot ddot = <Dot>routine(cython_blas, "ddot")
 cdef Product dgemv = <Product>routine(cython_blas, "dgemv")
-
-# Up to this length a plain loop is faster than a call to the BLAS.
-cdef enum:
-    SHORT = 16
 
 # The columns of a report. `methods/dense.py` explains the doubt and the response. PIVOT is the
 # least one of the last factor, SIZE the largest primal unknown, and MOVED the way from the start.
 cdef enum:
     RESIDUAL, DOUBT, RESPONSE, PIVOT, SIZE, MOVED, STEPS, FACTORIZATIONS, REPORTED
-
-
-cdef inline double dot(const double* u, const double* v, Py_ssize_t n) noexcept nogil:
-    cdef int count = n, step = 1
-    cdef double even = 0, odd = 0
-    if n > SHORT:
-        return ddot(&count, u, &step, v, &step)
-    while count > 1:
-        even, odd = even + u[0] * v[0], odd + u[1] * v[1]
-        u, v, count = u + 2, v + 2, count - 2
-    return even + odd + u[0] * v[0] if count else even + odd
-
-
-cdef inline void add(double* u, double factor, const double* v, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t i
-    for i in range(n if factor != 0 else 0):
-        u[i] += factor * v[i]
-
-
-cdef inline void _products(
-    double* u, const double* A, const double* v, int rows, int n, int down, int across, double sign
-) noexcept nogil:
-    """u += sign A v, or u = A v if the sign is 0, four rows at a time. A has these strides."""
-    cdef int i = 0, j
-    cdef double a, b, c, d
-    cdef const double* e
-    while i + 4 <= rows:
-        a = b = c = d = 0
-        e = A + i * down
-        for j in range(n):
-            a, b = a + e[0] * v[j], b + e[down] * v[j]
-            c, d, e = c + e[2 * down] * v[j], d + e[3 * down] * v[j], e + across
-        if sign:
-            a, b = u[i] + sign * a, u[i + 1] + sign * b
-            c, d = u[i + 2] + sign * c, u[i + 3] + sign * d
-        u[i], u[i + 1], u[i + 2], u[i + 3] = a, b, c, d
-        i += 4
-    while i < rows:
-        a = 0
-        for j in range(n):
-            a += A[i * down + j * across] * v[j]
-        u[i] = u[i] + sign * a if sign else a
-        i += 1
-
-
-cdef inline void dots(double* u, const double* rows, const double* v, int k, int m) noexcept nogil:
-    """u becomes the products of v with k rows of length m."""
-    cdef int step = 1
-    cdef double one = 1, zero = 0
-    if m > SHORT:
-        dgemv(b"T", &m, &k, &one, rows, &m, v, &step, &zero, u, &step)
-    else:
-        _products(u, rows, v, k, m, m, 1, 0.0)
-
-
-cdef inline void combine(
-    double* u, double sign, const double* rows, const double* v, int k, int m
-) noexcept nogil:
-    """Add to u, with this sign, the combination v of k rows of length m."""
-    cdef int step = 1
-    cdef double one = 1
-    if m > SHORT:
-        dgemv(b"N", &m, &k, &sign, rows, &m, v, &step, &one, u, &step)
-    else:
-        _products(u, rows, v, m, k, 1, m, sign)
 
 
 cdef inline double irregular(Py_ssize_t i) noexcept nogil:
@@ -342,7 +272,7 @@ cdef class Pivoting:
     cdef void _gradient(self) noexcept nogil:
         cdef Py_ssize_t j, n = self.n
         memcpy(self.g, self.q, n * sizeof(double))
-        combine(self.g, 1.0, &self.columns[0, 0], self.x, n, n)
+        combine(dgemv, self.g, 1.0, &self.columns[0, 0], self.x, n, n)
         for j in range(n if self.shift else 0):
             self.g[j] += self.shift[j] * self.x[j]
 
@@ -428,160 +358,3 @@ cdef class Pivoting:
             self._divide(b"T")
             for r in range(self.size):
                 report[RESPONSE] += fabs(self.work[r])
-
-
-# Least squares. The free columns are Q T, and vectors are stored as rows. Columns are added by
-# Gram–Schmidt with reorthogonalization, and removed by rotations (Daniel, Gragg, Kaufman and
-# Stewart, Math. Comp. 30, 1976). b - A x is row m + 1 of Q, plus the combination of the first k
-# rows of Q that row m + 1 of T gives.
-
-cdef struct Basis:
-    double* Q
-    double* T
-    Py_ssize_t* order
-    Py_ssize_t m, k
-
-
-def lawson_hanson(
-    const double[:, ::1] A,
-    const double[::1] lower,
-    const double[::1] upper,
-    const double[:, ::1] b,
-    double[:, ::1] xs,
-    Py_ssize_t most,
-    double square,
-    double noise,
-    double independent,
-):
-    """Move x to the minimum of ‖A x - b‖, in at most `most` steps. A has columns of length near 1.
-
-    Returns b - A x, refined apart from x until it is orthogonal to the free columns, and how far
-    a change of length 1 in b can move each free unknown.
-    """
-    cdef Py_ssize_t c, i, j, p, first, m = A.shape[0], n = A.shape[1], count = b.shape[0]
-    require(m > 0 and 0 < n == lower.shape[0] == upper.shape[0] == xs.shape[1])
-    require(b.shape[1] == m and xs.shape[0] == count)
-    cdef const double[:, ::1] columns = np.ascontiguousarray(np.asarray(A).T)
-    cdef double[:, ::1] residual = (residuals := np.zeros((count, m)))
-    cdef double[:, ::1] spread = (spreads := np.zeros((count, n)))
-    cdef double[:, ::1] room = np.zeros((2 * m + 5, m))
-    cdef double[::1] slope = empty(n)
-    cdef Py_ssize_t[::1] order = empty(m, np.intp)
-    cdef Basis basis = Basis(&room[0, 0], &room[m + 2, 0], &order[0], m, 0)
-    cdef double* r = basis.Q + (m + 1) * m
-    cdef double* along = basis.T + (m + 1) * m
-    cdef double* step = along + m
-    cdef double* T = basis.T
-    cdef double* x
-    cdef double d, gap, share, height, size, pull
-    with nogil:
-        for c in range(count):
-            x, basis.k = &xs[c, 0], 0
-            _misfit(r, &b[c, 0], &columns[0, 0], x, m, n)
-            for j in range(n):
-                if lower[j] < x[j] < upper[j]:
-                    _free(&basis, &columns[j, 0], j, independent)
-            for _ in range(most):
-                height, share, first = _orthogonalize(&basis, m + 1), 1.0, -1
-                memcpy(step, along, basis.k * sizeof(double))
-                for p in range(basis.k - 1, -1, -1):
-                    step[p] = d = step[p] / T[p * m + p]
-                    add(step, -d, T + p * m, p)
-                    gap = (upper[order[p]] if d > 0 else lower[order[p]]) - x[order[p]]
-                    if fabs(gap) < share * fabs(d):
-                        share, first = gap / d, p
-                for p in range(basis.k):
-                    j = order[p]
-                    d = x[j] + share * step[p] if p != first else step[p] * INFINITY
-                    x[j] = upper[j] if d > upper[j] else lower[j] if d < lower[j] else d
-                    along[p] *= 1 - share
-                if first >= 0:
-                    _fix(&basis, first)
-                    continue
-
-                size, pull = sqrt(dot(&b[c, 0], &b[c, 0], m)), square * height
-                for j in range(n):
-                    size += fabs(x[j])
-                dots(&slope[0], &columns[0, 0], r, n, m)
-                for p in range(basis.k):
-                    slope[order[p]] = 0.0
-                for j in range(n if height > noise * size else 0):
-                    d = slope[j]
-                    if fabs(d) > pull and x[j] != (upper[j] if d > 0 else lower[j]):
-                        pull, first = fabs(d), j
-                if first >= 0:
-                    _free(&basis, &columns[first, 0], first, 0.0)
-                    continue
-
-                memcpy(&residual[c, 0], r, m * sizeof(double))
-                _misfit(r, &b[c, 0], &columns[0, 0], x, m, n)
-                for i in range(m):
-                    step[i] = r[i] - residual[c, i]
-                if not sqrt(dot(step, step, m)) > noise * size:
-                    break
-            for p in range(basis.k):  # the length of each row of the inverse of T
-                for i in range(p, basis.k):
-                    step[i] = ((i == p) - dot(step + p, T + i * m + p, i - p)) / T[i * m + i]
-                spread[c, order[p]] = sqrt(dot(step + p, step + p, basis.k - p))
-    return residuals, spreads
-
-
-cdef void _misfit(
-    double* r, const double* b, const double* columns, const double* x, Py_ssize_t m, Py_ssize_t n
-) noexcept nogil:
-    memcpy(r, b, m * sizeof(double))
-    combine(r, -1.0, columns, x, n, m)
-
-
-cdef double _orthogonalize(Basis* basis, Py_ssize_t row) noexcept nogil:
-    """Move the parts of this row of Q along the first k rows into T. Returns the length left."""
-    cdef Py_ssize_t m = basis.m, k = basis.k
-    cdef double* v = basis.Q + row * m
-    cdef double* parts = basis.T + m * m
-    cdef double left = 0
-    for _ in range(3):
-        dots(parts, basis.Q, v, k, m)
-        combine(v, -1.0, basis.Q, parts, k, m)
-        add(basis.T + row * m, 1.0, parts, k)
-        left = dot(v, v, m)
-        if dot(parts, parts, k) <= 3 * left:
-            break
-    return sqrt(left)
-
-
-cdef void _free(Basis* basis, const double* column, Py_ssize_t j, double least) noexcept nogil:
-    """Add column j, if it is further than `least` from the span of the others."""
-    cdef Py_ssize_t i, m = basis.m, k = basis.k
-    if k == m:
-        return
-    for i in range(m):
-        basis.Q[k * m + i], basis.T[k * m + i] = column[i], 0.0
-    cdef double length = _orthogonalize(basis, k), inverse = 1 / length
-    if length > least:
-        for i in range(m):
-            basis.Q[k * m + i] *= inverse
-        basis.T[k * m + k], basis.T[(m + 1) * m + k] = length, 0.0
-        basis.order[k], basis.k = j, k + 1
-
-
-cdef void _fix(Basis* basis, Py_ssize_t position) noexcept nogil:
-    """Remove the column at this position."""
-    cdef Py_ssize_t i, p, m = basis.m, k = basis.k
-    cdef double* Q = basis.Q
-    cdef double* T = basis.T
-    cdef double* v
-    cdef double length, cos, sin
-    for p in range(position, k - 1):
-        v = T + (p + 1) * m + p
-        length = sqrt(v[0] * v[0] + v[1] * v[1])
-        cos, sin = v[0] / length, v[1] / length
-        for i in range(p + 1, k + 1):
-            v = T + (i if i < k else m + 1) * m + p
-            v[0], v[1] = cos * v[0] + sin * v[1], cos * v[1] - sin * v[0]
-        v = Q + p * m
-        for i in range(m):
-            v[i], v[m + i] = cos * v[i] + sin * v[m + i], cos * v[m + i] - sin * v[i]
-        memcpy(T + p * m, T + (p + 1) * m, (p + 1) * sizeof(double))
-        basis.order[p] = basis.order[p + 1]
-    add(Q + (m + 1) * m, T[(m + 1) * m + k - 1], Q + (k - 1) * m, m)
-    basis.k = k - 1

@@ -1,25 +1,21 @@
-"""Active set methods for a small problem, with one right-hand side or many, and their checks.
+"""An active set method for a small problem, with one right-hand side or many, and its checks.
 
 `ActiveSet` takes any φ. Where Newton's steps stall it follows Katzenelson's path, which for a QP is
-the parametric active set method. `Reduced` takes least squares with bounds, of any condition.
-Both accept an answer only on its residual and its error. Each row of an array here belongs to one
-right-hand side.
+the parametric active set method. It accepts an answer only on its residual and its error. Each row
+of an array here belongs to one right-hand side.
 """
 
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from ..core.matrix import StoredMatrix, to_dense
+from ..core.matrix import StoredMatrix
 from ..core.options import Options
 from ..core.problem import Problem
 from ..core.residual import TINY, evaluate, row_residuals
 from ..core.saddle import Saddle
-from ..core.squares import LeastSquares
 from ..core.types import EPSILON, Mask, Vector
-from ..kernels.dense import Pivoting, lawson_hanson
+from ..kernels.dense import Pivoting
 
 #: The largest relative error that needs no correction, in units of `tol`, and at all.
 _NEGLIGIBLE, _TRUSTED = 1e3, 1e-8
@@ -32,18 +28,6 @@ _DEFINITE = 1e-9
 _SPRING, _REGULAR = 1e-13, 1e-7
 #: The Gauss–Seidel sweeps that guess the segments for one of many right-hand sides.
 _SWEEPS = 6
-#: The cosine that counts as a right angle.
-_SQUARE = 16 * EPSILON
-#: The share of ‖b‖ + Σ|x| within which two residuals count as the same.
-_NOISE = 2 * EPSILON
-#: An unknown starts free only if its column is this far from the span of those before it.
-_INDEPENDENT = 1e-7
-#: The minimum without bounds is a good start, unless it is this many times longer than b.
-_CANCELLING = 100.0
-#: The share of the misfit that rounding may hide. With more, x may have run off.
-_HIDDEN = 1e-6
-#: Beyond this length and its inverse, the squares of rounding errors cannot be held.
-_RANGE = 1e130
 
 
 class Found(NamedTuple):
@@ -59,6 +43,7 @@ class Found(NamedTuple):
     #: For each step of the longest run, its residual and how many unknowns changed segment.
     steps: list[list[float]]
     factorizations: int
+    multipliers: Vector | float = 0.0
 
 
 class Single(NamedTuple):
@@ -172,8 +157,8 @@ def _units(problem: Problem, array: Vector) -> tuple[Vector, Vector]:
         return problem.scale, problem.unit
     scale, n = np.empty(matrix.n), matrix.Q.n
     scale[:n] = matrix.Q.diagonal**-0.5
-    lengths = _lengths(array[n:, :n] * scale[:n])
-    scale[n:] = 1 / np.where(lengths > 0, lengths, 1.0)
+    sizes = lengths(array[n:, :n] * scale[:n])
+    scale[n:] = 1 / np.where(sizes > 0, sizes, 1.0)
     return scale, scale
 
 
@@ -181,96 +166,5 @@ def _packed(vector: Vector | None) -> Vector | None:
     return None if vector is None else np.ascontiguousarray(vector)
 
 
-class Reduced:
-    """Lawson and Hanson's method (Solving Least Squares Problems, 1974) on one A = Q R.
-
-    The bounds are those of Stark and Parker (Comput. Statist. 10, 1995). An answer is judged by the
-    residual against A itself, and as in `squares`, by a vector within rounding of the misfit that
-    is orthogonal to the free columns and pulls no fixed one away.
-
-    It works in units in which the columns have lengths near 1. Powers of 2 keep bounds exact.
-    """
-
-    def __init__(self, problem: LeastSquares, options: Options) -> None:
-        self.problem, self.options = problem, options
-        self.unit = 2 ** np.round(np.log2(problem.scale))
-        # The unknown of a zero column stays at the origin, where no rounding can move it.
-        self.lower, self.upper = (
-            np.where(problem.gram.diagonal > 0, bound, problem.origin()) / self.unit
-            for bound in (problem.graph.lower, problem.graph.upper)
-        )
-        A, (m, n) = to_dense(problem.gram.factor), problem.gram.factor.shape
-        if problem.shift is not None:
-            A = np.vstack([A, np.diag(np.sqrt(problem.shift))])
-        self.A, self.sizes = A, np.abs(A)
-        #: The factors of |A|ᵀ|A|, which are multiplied out if that makes it smaller.
-        self.couplings = [self.sizes.T @ self.sizes] if len(A) > n else [self.sizes.T, self.sizes]
-        # Sorted rows and pivoted columns keep a heavy row's rounding out of the others.
-        A = A * self.unit
-        rows = np.argsort(-np.abs(A).max(axis=1), kind="stable")
-        Q, R, pivots = linalg.qr(A[rows], mode="economic", pivoting=True, check_finite=False)
-        self.Q, self.R = Q[np.argsort(rows)[:m]], R.take(np.argsort(pivots), axis=1)
-        left, values, directions = linalg.svd(self.R, lapack_driver="gesvd", full_matrices=False)
-        regular = len(values) == n and values[-1] > EPSILON
-        #: How far a change of length 1 in b can move each unknown, if all are free.
-        self.spread = _lengths(directions.T / values) if regular else np.full(n, EPSILON**-2)
-        self.inverse = (directions.T / values) @ left.T if regular else np.zeros(self.R.T.shape)
-
-    def many(self, B: Vector, starts: Vector | None) -> Found:
-        """Solve for each column of B, from each column of `starts`."""
-        b, most = B.T @ self.Q, int(min(self.options.max_iter, 20 * len(self.unit) + 20))
-        if starts is None:
-            y = b @ self.inverse.T
-            y[~(_lengths(y) <= _CANCELLING * _lengths(b))] = 0.0
-        else:
-            y = starts.T / self.unit
-        y = np.ascontiguousarray(np.clip(y, self.lower, self.upper))
-        given = np.ascontiguousarray(self.R), self.lower, self.upper, np.ascontiguousarray(b), y
-        refined, spread = lawson_hanson(*given, most, _SQUARE, _NOISE, _INDEPENDENT)
-        x = self.problem.graph.project(y * self.unit)
-        gradient, height, residual = self._measure(B, x)
-        confirmed, error = self._confirm(b, y, x, height, refined, spread)
-        estimate = np.clip(error / (_largest(np.abs(x)) + TINY), EPSILON, 1.0)
-        solved = confirmed & (residual <= self.options.tol) & (estimate > 0)
-        steps = [[float(residual.max()), float(np.count_nonzero(spread))]]
-        return Found(x, gradient, residual, estimate, solved, 0.5 * height**2, steps, len(x))
-
-    def _measure(self, B: Vector, x: Vector) -> tuple[Vector, Vector, Vector]:
-        """The gradient, the root of twice the objective, and the residual, all from A itself."""
-        misfit = self.A @ x.T
-        misfit[: len(B)] -= B
-        gradient, height = misfit.T @ self.A, _lengths(misfit.T)
-        terms = np.abs(B, out=misfit[: len(B)]).T @ self.sizes[: len(B)]
-        terms += reduce(np.matmul, self.couplings, np.abs(x))
-        errors = self.problem.graph.distance(x, gradient)[0]
-        return gradient, height, _largest(row_residuals(errors, terms))
-
-    def _confirm(
-        self, b: Vector, y: Vector, x: Vector, height: Vector, refined: Vector, spread: Vector
-    ) -> tuple[Mask, Vector]:
-        """Whether the refined residual shows each x to be the minimum, and the error of x."""
-        graph, tol = self.problem.graph, self.options.tol
-        load, length = _lengths(b) + height, _lengths(refined)
-        noise = _NOISE * (load + np.abs(y) @ np.ones(y.shape[1]))
-        slope = -(refined @ self.R) * (length > noise)[:, None]
-        pulls = _largest(graph.distance(x, slope)[0])
-        drift = _lengths(b - y @ self.R.T - refined)
-        confirmed = (drift <= 2 * noise) & (pulls <= 2 * _SQUARE * length)
-        confirmed &= (noise <= _HIDDEN * height) | (height + noise <= max(tol, _HIDDEN) * load)
-        if not (held := (load > 1 / _RANGE) & (noise < _RANGE)).all():
-            confirmed &= held | ~(b.any(axis=1) | y.any(axis=1))
-
-        # Wedin's bound. Where rounding could free another unknown, any of them may be free.
-        loose = (np.abs(slope) <= (noise + _SQUARE * length)[:, None]) & (spread == 0) & graph.moves
-        spread = np.where(_largest(loose)[:, None], self.spread, spread)
-        change = drift + noise + _lengths(spread) * (pulls + _NOISE * height)
-        return confirmed, _largest(spread * self.unit) * change
-
-
-def _largest(rows: np.ndarray) -> np.ndarray:
-    """The maximum of each row. NumPy is slow at this along short rows, and fast across them."""
-    return np.ascontiguousarray(rows.T).max(axis=0)
-
-
-def _lengths(rows: Vector) -> Vector:
+def lengths(rows: Vector) -> Vector:
     return np.sqrt(np.einsum("ij,ij->i", rows, rows))

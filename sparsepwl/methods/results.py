@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.residual import Point, evaluate, misfit
 from ..core.result import Result, Stats, Status
+from ..core.squares import LeastSquares
 from ..core.types import EPSILON
 from ..linear.protocol import Work
 from .run import Outcome, Run
@@ -40,6 +41,8 @@ def stats_of(work: Work, method: str, linear_solver: str) -> Stats:
 def _best_unsolved(run: Run) -> Point:
     """The best point, or the start if that is far better by the caller's own measures."""
     problem, best, start = run.problem, run.best, evaluate(run.problem, run.start)
+    if isinstance(problem, LeastSquares):
+        return best if problem.height(best.x) <= problem.height(start.x) else start
     if problem.minimize:
         value = problem.objective(best.x, best.gradient)
         doubt = EPSILON * problem.comm.dot(np.abs(best.x), best.terms)

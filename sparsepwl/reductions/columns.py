@@ -34,8 +34,9 @@ class Together(NamedTuple):
 class Answers:
     """What is known of each column, in the rows of these arrays."""
 
-    def __init__(self, count: int, n: int) -> None:
+    def __init__(self, count: int, n: int, p: int) -> None:
         self.x, self.gradient = np.zeros((2, count, n))
+        self.multipliers = np.zeros((count, p))
         self.residual, self.error_estimate = np.zeros((2, count))
         #: The objective, where it has been measured.
         self.fun = np.full(count, np.nan)
@@ -48,7 +49,8 @@ def one_by_one(task: Task, work: Work, method: Together | None) -> Steps:
     """`method` takes all columns together first. Each that it leaves becomes a task."""
     assert task.columns is not None
     problem, options, columns, starts = task.problem, task.options, task.columns, task.x0
-    found, others = Answers(columns.shape[1], problem.matrix.n), {}
+    p = len(problem.constraints.lower) if problem.constraints else 0
+    found, others = Answers(columns.shape[1], problem.matrix.n, p), {}
     if starts is not None and starts.ndim == 1:
         starts = np.broadcast_to(starts[:, None], found.x.T.shape)
     if method:
@@ -63,6 +65,7 @@ def one_by_one(task: Task, work: Work, method: Together | None) -> Steps:
             result.error_estimate or np.nan,
         )
         found.fun[j] = result.fun or 0.0
+        found.multipliers[j] = 0.0 if result.multipliers is None else result.multipliers
         found.history = max(found.history, result.history, key=len)
         others[j] = replace(result, x=found.x[j], dual=None, active_mask=found.solved, history=())
         if result.status in (Status.stopped, Status.not_convex):  # the rest only get measured
@@ -85,7 +88,7 @@ def _together(
         part = slice(start, stop)
         with np.errstate(all="ignore"):
             new = method.solve(columns[:, part], None if starts is None else starts[:, part])
-        for field in "x", "gradient", "residual", "error_estimate", "solved", "fun":
+        for field in "x", "gradient", "residual", "error_estimate", "solved", "fun", "multipliers":
             getattr(found, field)[part] = getattr(new, field)
         return new.steps, new.factorizations
 
@@ -112,7 +115,8 @@ def _joined(problem: Problem, found: Answers, others: dict[int, Result], work: W
         share = f"{len(failed)} of {len(found.x)} columns are not solved"
         status, message = result.status, f"{share}; in column {j}, {result.message}"
         if result.certificate is not None:
-            certificate = np.zeros_like(found.x.T) if certificate is None else certificate
+            if certificate is None:
+                certificate = np.zeros((len(result.certificate), len(found.x)))
             certificate[:, j] = result.certificate
     method, linear_solver = "newton", "dense"
     for stats in (result.stats for result in others.values()):
@@ -132,4 +136,5 @@ def _joined(problem: Problem, found: Answers, others: dict[int, Result], work: W
         history=found.history,
         stats=stats_of(work, method, linear_solver),
         error_estimate=error_estimate,
+        multipliers=np.ascontiguousarray(found.multipliers.T) if problem.constraints else None,
     )

@@ -43,7 +43,9 @@ def describe_reductions(task: Task) -> list[str]:
     with np.errstate(all="ignore"):
         while each := next((r for r in reductions(task, space) if r.name not in names), None):
             names.append(each.name)
-            if each.name == "columns" or not (simpler := next(each.apply(task), None)):
+            if each.name in ("columns", "QR factor") or not (
+                simpler := next(each.apply(task), None)
+            ):
                 break
             task, space = simpler, space.of(simpler.problem)
             spaces.append(space)

@@ -10,13 +10,13 @@ from ..core.shapes import Box
 from ..linear.protocol import LinearFailure, OutOfTime, TooLarge
 from ..methods.accelerated import accelerated
 from ..methods.checks.convexity import refute_convexity, screen
-from ..methods.checks.squares import confirm_least_squares
 from ..methods.checks.verify import verify, verify_start
 from ..methods.condensation import condensation
 from ..methods.dual import dual_newton
 from ..methods.farkas import with_few_rows
 from ..methods.homotopy import homotopy
 from ..methods.interior import interior
+from ..methods.mending import confirm_least_squares
 from ..methods.multilevel import multilevel
 from ..methods.multilevel_rows import multilevel_rows
 from ..methods.multipliers import multipliers

@@ -10,12 +10,13 @@ import numpy as np
 from ..core.options import Options
 from ..core.polyline import Polyline
 from ..core.saddle import Constrained, Saddle
-from ..core.shapes import Box
 from ..core.squares import LeastSquares
 from ..core.types import Indices
-from ..methods.dense import ActiveSet, Reduced
+from ..methods.dense import ActiveSet
+from ..methods.lawson_hanson import LawsonHanson, serves
 from ..reductions.columns import Together, one_by_one
 from ..reductions.conditions import optimality_conditions
+from ..reductions.orthogonal import after, before
 from ..reductions.ray import feasible_ray
 from ..reductions.singletons import Singletons
 from ..reductions.slack import widened_limits
@@ -45,9 +46,15 @@ def reductions(task: Task, space: Workspace) -> Iterator[Reduction]:
             change = space.substitution(problem.constraints.C, own)
             yield Reduction("substitution", partial(rows_as_bounds, change=change))
         matrix = space.saddle(problem.constraints.C)
-        yield Reduction(
-            "optimality conditions", partial(optimality_conditions, matrix=matrix), True
-        )
+        general = partial(optimality_conditions, matrix=matrix)
+        if serves(problem, options):
+            # The conditions hold the misfit just where AᵀA is too ill-conditioned to be formed.
+            ill = matrix.Q is not space.facts.matrix
+            if ill and serves(problem, options, tuning.REDUCED_ENTRIES):
+                yield Reduction("QR factor", partial(before, work=space.work), True)
+            elif task.columns is None:
+                general = partial(after, general=general, work=space.work)
+        yield Reduction("optimality conditions", general, True)
     elif task.columns is not None:
         method = _together(task, space.facts)
         yield Reduction("columns", partial(one_by_one, work=space.work, method=method), True)
@@ -88,11 +95,8 @@ def _together(task: Task, facts: Structure) -> Together | None:
         plain and options.max_iter and task.columns.shape[1] >= tuning.BATCH_COLUMNS
     ):
         return None
-    if isinstance(problem, LeastSquares) and isinstance(problem.graph, Box):
-        rows = problem.gram.m + n * (problem.shift is not None)
-        small = 0 < min(rows, n) * n <= tuning.REDUCED_ENTRIES and rows * n <= tuning.QR_ENTRIES
-        if small and problem.gram.m > 0 and not problem.gram.estimated:
-            return Together(Reduced(problem, options).many, n)
+    if serves(problem, options, tuning.REDUCED_ENTRIES):
+        return Together(LawsonHanson(problem, options).many, n)
     if not (facts.stored and 0 < n <= tuning.TINY):
         return None
     definite = problem.matrix.symmetric and facts.inverse_norm < tuning.SAFELY_DEFINITE

@@ -62,8 +62,8 @@ SIMPLEX_ROWS = 8000
 LAST_RESORT_ENTRIES, HOMOTOPY_ROWS = 100_000, 300
 #: The fewest columns that are solved together (squares).
 BATCH_COLUMNS = 4
-#: The most entries of R, and of A, for which many columns share one A = Q R (squares).
-REDUCED_ENTRIES, QR_ENTRIES = 20_000, 10**7
+#: The most entries of R and C for which Lawson and Hanson's method on A = Q R leads (squares).
+REDUCED_ENTRIES = 60_000
 #: With this many unknowns for each row, and this many entries, the normal equations may be dense.
 WIDE_ROWS, WIDE_FROM = 10, 30_000
 #: Steps in which Newton's method on the dual may fail to halve its error (large).

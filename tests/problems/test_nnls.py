@@ -7,7 +7,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import sparsepwl as pwl
 from bench.tomography import tomography
-from sparsepwl.methods import dense
+from sparsepwl.methods import lawson_hanson
 from tests.reference import enumerate_solutions, random_bounds
 
 
@@ -164,7 +164,11 @@ def test_many_columns_on_a_repeated_column_have_no_reliable_digit(together):
 def test_a_small_gradient_does_not_pass_for_the_minimum_of_many_columns(monkeypatch):
     """A method that stops at once leaves the residual within tol, since the heavy row hides it."""
     A, B = heavy_row(5)
-    monkeypatch.setattr(dense, "lawson_hanson", lambda R, _, __, b, y, *___: (b - y @ R.T, 0 * y))
+
+    def idle(R, C, lower, upper, b, u):
+        return b - u @ R.T, 0 * u, u[:, :0]
+
+    monkeypatch.setattr(lawson_hanson, "_descend", idle)
     least = np.sum((A @ bvls(A, B) - B) ** 2) / 2
     assert pwl.nnls(A, B, x0=1 / 8).fun == pytest.approx(least, rel=1e-7)
 
