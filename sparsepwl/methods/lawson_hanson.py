@@ -220,7 +220,7 @@ def _units(scale: Vector, seen: Mask, C: Vector) -> Vector:
 
 def _power_of_two(sizes: Vector) -> Vector:
     """The nearest one, or 1 for a zero."""
-    return 2 ** np.round(np.log2(np.where(sizes > 0, sizes, 1.0)))
+    return np.ldexp(1.0, np.round(np.log2(np.where(sizes > 0, sizes, 1.0))).astype(int))
 
 
 def _largest(rows: np.ndarray) -> np.ndarray:

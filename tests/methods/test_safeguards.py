@@ -110,7 +110,7 @@ NEEDS = {
     "the curvature along a certificate": (hard.check_contrast, 1),
     "the curvature of rounded entries": (hard.check_contrast, 4),
     "a misfit in an unsolved residual": (test_no_answer_lies_far_along_a_null_vector, 21, 30),
-    "freeing only the keenest column": (hard.check_least_squares, 1822),
+    "freeing only the keenest column": (hard.check_least_squares, 657),
     "weaker springs": (hard.check_least_squares, 0),
     "accepting an exact fit": (hard.check_least_squares, 105),
     "a first descent on A": (hard.check_least_squares, 45),
