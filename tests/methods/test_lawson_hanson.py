@@ -146,3 +146,13 @@ def test_a_fit_that_cannot_be_confirmed_is_still_returned(summed):
     through_the_end = (np.ones(23), b[-1], b[-1]) if summed else None
     x = pwl.nnls(A, b, lb=None, constraints=through_the_end).x
     assert np.linalg.norm(A @ x - b) < 1.05 * np.linalg.norm(A @ np.linalg.lstsq(A, b)[0] - b)
+
+
+@pytest.mark.filterwarnings("ignore::sparsepwl.ConvergenceWarning")
+def test_a_run_cut_short_returns_the_unconfirmed_fit(monkeypatch):
+    monkeypatch.setattr(lawson_hanson, "_HIDDEN", 0.0)
+    A = design(rng := np.random.default_rng(0), "decays")
+    b = A.mean(axis=1) + 0.01 * rng.normal(size=len(A))
+    result = pwl.nnls(A, b, constraints=(np.ones(A.shape[1]), 1, 1), max_iter=1)
+    assert result.status == "iteration_limit"
+    np.testing.assert_allclose(result.x, mixture(A, b), atol=1e-7)
