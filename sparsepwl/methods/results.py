@@ -10,6 +10,7 @@ from ..core.optimality import ALMOST, ratios
 from ..core.residual import Point, evaluate, misfit
 from ..core.result import Result, Stats, Status
 from ..core.saddle import Constrained
+from ..core.squares import LeastSquares
 from ..core.types import EPSILON
 from ..linear.protocol import Work
 from .run import Outcome, Run
@@ -49,6 +50,8 @@ def _best_unsolved(run: Run) -> Point:
     if isinstance(problem, Constrained):  # a start may be good, and only lack its multipliers
         given = run.options.x0 is not None and best.residual > ALMOST
         return min(best, start, key=partial(_primal_rank, problem)) if given else best
+    if isinstance(problem, LeastSquares):
+        return best if problem.height(best.x) <= problem.height(start.x) else start
     if problem.minimize:
         value = problem.objective(best.x, best.gradient)
         doubt = EPSILON * problem.comm.dot(np.abs(best.x), best.terms)

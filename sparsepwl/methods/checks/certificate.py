@@ -11,8 +11,9 @@ from ...core.matrix import StoredMatrix
 from ...core.problem import Problem
 from ...core.residual import RESIDUE, surrounding
 from ...core.result import Status
+from ...core.saddle import Constrained
 from ...core.types import EPSILON, Vector
-from ..null_vectors import balanced, part_of, polished
+from ..null_vectors import balanced, polished
 from ..run import Outcome, Run
 
 #: What should vanish in a row of Aᵀy may be this large beside that row of |A|ᵀ|y|.
@@ -114,14 +115,10 @@ def _proves(problem: Problem, y: Vector, image: Vector, allowed: Vector) -> bool
     value = comm.sum(worst.sum())
     if not value < -_NEGATIVE * comm.sum(np.abs(worst).sum()):
         return False
-    if problem.saddle and not y[problem.primal].any():  # `yielding_limits` judges a small conflict
-        return True
+    if isinstance(problem, Constrained):  # `yielding_limits` judges a small conflict
+        return value < -float(np.abs(y[problem.primal]) @ problem.residues[problem.primal])
     # What surrounds a row is a mean of equilibrated terms, so the largest of them often decides.
     most = 2 * comm.largest(problem.scale * np.abs(problem.q)) / problem.scale
     if not problem.matrix.estimated and value < -RESIDUE * comm.dot(most, np.abs(y)):
         return True
-    around = surrounding(problem, np.abs(problem.q))
-    if problem.saddle:  # whole chains of unknowns may have nothing but residues for costs
-        sizes = (problem.scale * np.abs(problem.q))[part_of(problem, y) & (problem.q != 0)]
-        around += np.quantile(sizes, 0.75, method="lower") / problem.scale if sizes.size else 0.0
-    return value < -RESIDUE * comm.dot(around, np.abs(y))
+    return value < -RESIDUE * comm.dot(surrounding(problem, np.abs(problem.q)), np.abs(y))
