@@ -13,7 +13,7 @@ from .types import Vector
 
 def saddle_matrix(Q: Matrix, C: Vector | sparse.csr_array) -> Saddle:
     """An AᵀA that is not formed is left so: the rows of A join those of C, with y = A x - b."""
-    if not isinstance(Q, Gram) or Q.estimated:
+    if not isinstance(Q, Gram) or Q.matrix_free:
         return Saddle(Q, C)
     if Q.dense and isinstance(C, np.ndarray):
         rows = np.vstack([C, Q.factor])

@@ -27,7 +27,7 @@ class Matrix(ABC):
     diagonal: Vector
     symmetric: bool
     #: Whether `diagonal` may be only an estimate, and `abs_dot` is a lower bound.
-    estimated = False
+    matrix_free = False
     #: The relative precision of the caller's entries.
     precision = EPSILON
     #: Columns that it maps nearly to zero, if the caller knows some. Only multigrid uses them.

@@ -17,7 +17,7 @@ _PROBES = 24
 class Operator(Matrix):
     """Its diagonal is an estimate of the size of each row, unless the operator has `diagonal()`."""
 
-    estimated = True
+    matrix_free = True
 
     def __init__(self, operator: LinearOperator) -> None:
         self.operator, self.n = operator, operator.shape[0]

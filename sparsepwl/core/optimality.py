@@ -40,8 +40,8 @@ def ratios(problem: Constrained, z: Vector, gradient: Vector, terms: Vector) -> 
         shares[residues], rounding[residues] = 0.0, errors[residues]
     # An error in a constraint costs the price that the data calls for, even with no multiplier.
     weights[n:] += problem.data_size * problem.unit[n:] * unheld[n:]
-    gap = weights @ np.maximum(errors - rounding, 0.0)
-    doubt = np.linalg.norm(weights[n:] * rounding[n:]) * EPSILON / ROUNDING
+    gaps = weights * np.maximum(errors - rounding, 0.0)
+    doubt = gaps[n:].sum() + np.linalg.norm(weights[n:] * rounding[n:]) * EPSILON / ROUNDING
     weights[n:] = np.abs(z[n:]) * problem.is_misfit
     costs = problem.gradient_terms(weights)[:n]
     # The objective's terms in absolute values, and with what cancels in them left out.
@@ -49,7 +49,7 @@ def ratios(problem: Constrained, z: Vector, gradient: Vector, terms: Vector) -> 
     gross = least + weights[:n] @ costs
     net = least + abs(z @ (gradient - problem.q)) + abs(z[:n] @ problem.q[:n])
     hidden = doubt / net - _NOISE, EPSILON * gross / net - _CANCELLED
-    worst = np.max([gap / gross, *hidden, _noise(problem, z, terms, unheld, costs) - _NOISE])
+    worst = np.max([gaps.sum() / gross, *hidden, _noise(problem, z, terms, unheld, costs) - _NOISE])
     return Ratios(shares[n:].max(initial=0.0), shares[:n].max(initial=0.0), worst)
 
 

@@ -43,7 +43,7 @@ class Problem:
     #: Further limits on the x of a minimization. A reduction removes them before any method runs.
     constraints: Constraints | None = None
     #: Whether it is convex and has a minimum by its very form.
-    solvable: ClassVar[bool] = False
+    least_squares: ClassVar[bool] = False
     #: Whether some unknowns are multipliers, so that A is monotone although it is not symmetric.
     saddle: ClassVar[bool] = False
 

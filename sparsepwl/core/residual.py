@@ -157,7 +157,7 @@ def _spread(
     result = np.full(len(terms), found)
     sums = problem.couplings if sources is True and scale is unit and not transpose else None
     # An operator's sums are only lower bounds, and would magnify the terms with each sweep.
-    for _ in range(1 if matrix.estimated else _SWEEPS):
+    for _ in range(1 if matrix.matrix_free else _SWEEPS):
         if not problem.comm.any(((share > 0) & (result < needed)).any()):
             break
         del result

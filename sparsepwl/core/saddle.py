@@ -33,9 +33,9 @@ class Saddle(StoredMatrix):
     is_saddle, symmetric, asymmetry = True, False, 1.0
 
     def __init__(self, Q: Matrix, C: Vector | sparse.csr_array) -> None:
-        self.Q, self.C, self.estimated = Q, C, Q.estimated
+        self.Q, self.C, self.matrix_free = Q, C, Q.matrix_free
         self.n, self.nnz = Q.n + C.shape[0], Q.nnz + 2 * C.size
-        self.is_stored, self.constraints = not Q.estimated, C.shape[0]
+        self.is_stored, self.constraints = not Q.matrix_free, C.shape[0]
         self.diagonal = np.append(Q.diagonal, np.zeros(C.shape[0]))
         #: Multiplying the rows by these makes it symmetric.
         self.signs = np.append(np.ones(Q.n), -np.ones(C.shape[0]))

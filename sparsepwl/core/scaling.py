@@ -27,7 +27,7 @@ def equilibrium(matrix: Matrix, extra: Vector | float) -> tuple[Vector, Vector, 
     if comm.any(not rows.all()):
         rows = np.where(rows > 0, rows, _inverse(_couplings(matrix, rows)))
         rows = np.where(rows > 0, rows, _inverse(np.sqrt(_couplings(matrix, np.ones(matrix.n)))))
-    if matrix.estimated:  # its diagonal already stands for the size of each row
+    if matrix.matrix_free:  # its diagonal already stands for the size of each row
         return rows, rows, None
     if matrix.symmetric and comm.largest(rows * (sums := matrix.abs_dot(rows))) <= _LOPSIDED:
         return rows, rows, sums

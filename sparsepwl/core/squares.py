@@ -33,10 +33,10 @@ class Gram(Matrix):
     ) -> None:
         self.factor: Any = factor
         self.m, self.n = factor.shape
-        self.estimated = isinstance(factor, LinearOperator)
+        self.matrix_free = isinstance(factor, LinearOperator)
         self.dense = isinstance(factor, np.ndarray)
         self._transposed: Any = factor.T
-        if self.estimated:
+        if self.matrix_free:
             generator = np.random.default_rng(0)
             self._patterns = [generator.uniform(-1, 1, (2, size)) for size in (self.n, self.m)]
             self.diagonal = row_norms(self.backward, np.ones(self.m), generator) ** 2
@@ -62,12 +62,12 @@ class Gram(Matrix):
         return np.asarray(self._transposed @ r.T, dtype=float).T
 
     def abs_forward(self, x: Vector) -> Vector:
-        if self.estimated:
+        if self.matrix_free:
             return at_most(self.forward, x, self._patterns[0])
         return (self._magnitudes[0] @ x.T).T
 
     def abs_backward(self, r: Vector) -> Vector:
-        if self.estimated:
+        if self.matrix_free:
             return at_most(self.backward, r, self._patterns[1])
         return (self._magnitudes[1] @ r.T).T
 
@@ -89,7 +89,7 @@ class Gram(Matrix):
     @property
     def nnz(self) -> int:  # type: ignore[override]
         """The entries of A."""
-        return self.m * self.n if self.estimated else self.factor.size
+        return self.m * self.n if self.matrix_free else self.factor.size
 
     @cached_property
     def entries(self) -> float:
@@ -112,7 +112,7 @@ class Gram(Matrix):
     def formable(self) -> bool:  # type: ignore[override]
         """Whether AᵀA is not much larger than A."""
         growth = 20 if sparse.issparse(self.factor) else 3
-        return not self.estimated and self.entries <= max(growth * self.nnz, 2.5e5)
+        return not self.matrix_free and self.entries <= max(growth * self.nnz, 2.5e5)
 
     @cached_property
     def formed(self) -> StoredMatrix:
@@ -136,7 +136,7 @@ class LeastSquares(Problem):
 
     gram: Gram = field(kw_only=True)
     b: Vector = field(kw_only=True)
-    solvable = True
+    least_squares = True
 
     @cached_property
     def _scales(self) -> tuple[Vector, Vector, None]:

@@ -70,7 +70,7 @@ class Run:
         self.inverse_norm: float | None = None
         #: Whether linear programming has found neither a conflict nor a ray of descent.
         self.known_solvable = False
-        self.known_convex = problem.solvable or problem.convex or not problem.minimize
+        self.known_convex = problem.least_squares or problem.convex or not problem.minimize
 
     def limit(self) -> Outcome | None:
         """The outcome of a run that may take no further step, or else None."""

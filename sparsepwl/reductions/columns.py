@@ -13,7 +13,7 @@ from ..core.types import Vector
 from ..linear.pool import ThreadPool
 from ..linear.protocol import Work
 from ..linear.threads import blas_threads
-from ..methods.dense import Found
+from ..methods.dense.active_set import Found
 from ..methods.results import stats_of
 from .task import Steps, Task
 

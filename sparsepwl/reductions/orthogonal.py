@@ -15,7 +15,7 @@ from ..core.squares import LeastSquares
 from ..linear.protocol import Work
 from ..linear.threads import blas_threads
 from ..methods.checks.squares import UNCONFIRMED
-from ..methods.lawson_hanson import LawsonHanson
+from ..methods.dense.lawson_hanson import LawsonHanson
 from ..methods.results import stats_of
 from ..methods.run import show
 from .columns import Together, one_by_one

@@ -124,7 +124,7 @@ def _for_saddle(facts: Structure, matrix: Saddle, name: str, wanted: str) -> Bac
 
 def _check(facts: Structure, wanted: str) -> None:
     matrix = facts.matrix
-    if matrix.estimated and wanted not in ("auto", "krylov"):
+    if matrix.matrix_free and wanted not in ("auto", "krylov"):
         raise InputError(f"linear_solver={wanted!r} needs the matrix's entries; use 'krylov'")
     if isinstance(matrix, Gram) and wanted in ("cholmod", *MULTIGRIDS):
         raise InputError(

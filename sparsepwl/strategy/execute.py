@@ -8,23 +8,23 @@ from ..core.problem import Problem
 from ..core.result import Status
 from ..core.shapes import Box
 from ..linear.protocol import LinearFailure, OutOfTime, TooLarge
-from ..methods.accelerated import accelerated
 from ..methods.checks.convexity import refute_convexity, screen
-from ..methods.checks.verify import verify, verify_start
-from ..methods.condensation import condensation
-from ..methods.dual import dual_newton
-from ..methods.farkas import with_few_rows
-from ..methods.homotopy import homotopy
-from ..methods.interior import interior
-from ..methods.mending import confirm_least_squares
-from ..methods.multilevel import multilevel
-from ..methods.multilevel_rows import multilevel_rows
-from ..methods.multipliers import multipliers
-from ..methods.newton import semismooth_newton
-from ..methods.proximal import proximal
-from ..methods.relaxation import relaxation, underrelaxation
+from ..methods.first_order.accelerated import accelerated
+from ..methods.first_order.multipliers import multipliers
+from ..methods.first_order.relaxation import relaxation, underrelaxation
+from ..methods.interior.path_following import interior
+from ..methods.multilevel.constrained import constrained_multilevel
+from ..methods.multilevel.tnnmg import multilevel
+from ..methods.newton.condensation import condensation
+from ..methods.newton.dual import dual_newton
+from ..methods.newton.homotopy import homotopy
+from ..methods.newton.mending import confirm_least_squares
+from ..methods.newton.proximal import proximal
+from ..methods.newton.refinement import verify, verify_start
+from ..methods.newton.semismooth import semismooth_newton
 from ..methods.run import Outcome, Run
-from ..methods.simplex import simplex
+from ..methods.simplex.farkas import with_few_constraints
+from ..methods.simplex.highs import simplex
 from .route import Form, Plan, Stage
 from .stalled import almost_solved, stalled
 
@@ -36,7 +36,7 @@ METHODS: dict[str, Callable[..., Outcome]] = {
     "proximal": proximal,
     "dual": dual_newton,
     "multilevel": multilevel,
-    "multilevel with rows": multilevel_rows,
+    "multilevel with rows": constrained_multilevel,
     "multipliers": multipliers,
     "condensation": condensation,
     "interior": interior,
@@ -57,7 +57,7 @@ def execute(run: Run, plan: Plan) -> Outcome:
         if not outcome.final:
             outcome = run.limit() if run.work.stopped else stalled(run)  # type: ignore[assignment]
         check = CHECKS[plan.check.name]
-        outcome = check(run, with_few_rows(run, outcome))
+        outcome = check(run, with_few_constraints(run, outcome))
         return (outcome.status == Status.stalled and almost_solved(run, check)) or outcome
     except OutOfTime:
         return run.out_of_time()
@@ -67,7 +67,9 @@ def form_of(problem: Problem) -> Form:
     graph, shifted = problem.graph, problem.shift is not None
     long = graph.last - graph.first > 10
     unloaded = graph.has_verticals and bool(np.count_nonzero(problem.q) < 0.1 * len(problem.q))
-    form = Form(problem.minimize, problem.solvable, shifted, graph.has_verticals, long, unloaded)
+    form = Form(
+        problem.minimize, problem.least_squares, shifted, graph.has_verticals, long, unloaded
+    )
     if problem.saddle:
         widths = (graph.upper - graph.lower)[problem.primal]
         return form._replace(boxed=bool(np.isfinite(widths).all()))

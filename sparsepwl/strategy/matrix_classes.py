@@ -84,29 +84,29 @@ def lacks_diagonal(facts: Structure) -> bool:
 def fills_in(facts: Structure) -> bool:
     """Whether it is the AᵀA of a sparse A, filled by many rows and not by a few long ones."""
     gram = cast(Gram, facts.matrix)
-    if not gram.is_gram or gram.dense or gram.estimated:
+    if not gram.is_gram or gram.dense or gram.matrix_free:
         return False
     share = tuning.FILLED if gram.formable else tuning.FILLED_GRAM
     return gram.entries >= max(share * gram.n**2, 4 * gram.longest_row**2)
 
 
-def has_few_rows(facts: Structure) -> bool:
+def has_few_constraints(facts: Structure) -> bool:
     """Whether a few constraints stand beside a large sparse Q, whose own back end is kept."""
     Q, rows = facts.matrix.hessian, facts.matrix.constraints
     large = Q.is_sparse and Q.nnz > Q.n >= tuning.MULTILEVEL_FROM and not is_thin(Q)
-    return large and rows <= tuning.FEW_ROWS
+    return large and rows <= tuning.FEW_CONSTRAINTS
 
 
-def is_dense_with_few_rows(facts: Structure) -> bool:
+def is_dense_with_few_constraints(facts: Structure) -> bool:
     """Whether Newton's steps cost ever less as unknowns become fixed, unlike interior ones."""
-    return facts.matrix.hessian.is_dense and facts.matrix.constraints <= tuning.FEW_ROWS
+    return facts.matrix.hessian.is_dense and facts.matrix.constraints <= tuning.FEW_CONSTRAINTS
 
 
 def is_wide_and_separable(facts: Structure) -> bool:
     """Whether Q is diagonal, and so many short columns meet so few rows that C Cᵀ fills in."""
     matrix = cast(Saddle, facts.matrix)
     Q, m = matrix.Q, matrix.constraints
-    if not (facts.nnz > tuning.WIDE_FROM and Q.n >= tuning.WIDE_ROWS * m and Q.is_diagonal):
+    if not (facts.nnz > tuning.WIDE_FROM and Q.n >= tuning.WIDE_RATIO * m and Q.is_diagonal):
         return False
     lengths = 1.0 * np.bincount(matrix.rows.indices)
     return bool(lengths @ lengths >= max(tuning.FILLED * m * m, 4 * lengths.max(initial=0) ** 2))

@@ -13,10 +13,10 @@ from .matrix_classes import (
     factor_beats_multigrid,
     fills_in,
     has_dear_factor,
-    has_few_rows,
+    has_few_constraints,
     is_convective,
     is_degenerate,
-    is_dense_with_few_rows,
+    is_dense_with_few_constraints,
     is_mesh,
     is_plate,
     is_wide_and_separable,
@@ -117,7 +117,7 @@ def _methods(facts: Structure, form: Form, options: Options) -> Iterator[Stage]:
     if untried and facts.nearly_dominant and is_mesh(facts):
         yield Stage("multilevel")
 
-    cheap = facts.nnz < tuning.CHEAP_ENTRIES or facts.n < tuning.CHEAP_ROWS
+    cheap = facts.nnz < tuning.CHEAP_ENTRIES or facts.n < tuning.CHEAP_UNKNOWNS
     promising = form.minimize or not facts.stored or cheap or facts.nearly_monotone
     affordable = int(min(max(tuning.EFFORT / (facts.nnz + 1), 4), 400))
     one_way = promising and not symmetric and facts.z_matrix
@@ -134,7 +134,7 @@ def _methods(facts: Structure, form: Form, options: Options) -> Iterator[Stage]:
         if facts.nnz <= tuning.LAST_RESORT_ENTRIES:
             yield Stage("simplex", variant="farkas")
             yield Stage("newton", tuning.NEWTON_STALL, "least norm")
-        if facts.n <= tuning.HOMOTOPY_ROWS:
+        if facts.n <= tuning.HOMOTOPY_UNKNOWNS:
             yield Stage("homotopy")
 
 
@@ -190,15 +190,15 @@ def _may_coarsen(facts: Structure, options: Options) -> bool:
 def takes_rows_into_levels(facts: Structure, form: Form, options: Options) -> bool:
     """Whether a few constraints stand beside a Q that suits the multilevel method."""
     Q = facts.matrix.hessian
-    few = has_few_rows(facts) and Q.symmetric and not form.shifted
+    few = has_few_constraints(facts) and Q.symmetric and not form.shifted
     return few and _suits_multilevel(Structure(Q, facts.work, facts.back_end), options)
 
 
 def _sweeps_rows(facts: Structure, options: Options) -> bool:
     """Whether a few constraints stand beside a Q so large that sweeps save linear solves."""
-    if has_few_rows(facts):
+    if has_few_constraints(facts):
         return options.linear_solver == "auto" and facts.nnz < 2**31
-    return is_dense_with_few_rows(facts) and facts.n >= tuning.COORDINATE_FROM
+    return is_dense_with_few_constraints(facts) and facts.n >= tuning.COORDINATE_FROM
 
 
 def _saddle_methods(facts: Structure, form: Form, options: Options) -> Iterator[Stage]:
@@ -212,7 +212,9 @@ def _saddle_methods(facts: Structure, form: Form, options: Options) -> Iterator[
         if options.x0 is not None:
             yield Stage("newton", 1)
         yield Stage("multipliers", tuning.NEWTON_STALL)
-    promising = options.x0 is not None or is_dense_with_few_rows(facts) or has_few_rows(facts)
+    promising = (
+        options.x0 is not None or is_dense_with_few_constraints(facts) or has_few_constraints(facts)
+    )
     if options.method != "interior" and (promising or facts.n <= tuning.TINY):
         yield Stage("newton", tuning.NEWTON_STALL if promising else 2)
     plain = options.method == options.linear_solver == "auto"
@@ -221,6 +223,6 @@ def _saddle_methods(facts: Structure, form: Form, options: Options) -> Iterator[
     linear = facts.stored and not (form.shifted or facts.matrix.diagonal.any())
     stages = [Stage("simplex")] * (linear and options.method == "auto")
     stages.append(Stage("interior", tuning.INTERIOR_STALL))
-    yield from stages if facts.matrix.constraints <= tuning.SIMPLEX_ROWS else stages[::-1]
+    yield from stages if facts.matrix.constraints <= tuning.SIMPLEX_CONSTRAINTS else stages[::-1]
     if facts.nnz <= 10 * tuning.LAST_RESORT_ENTRIES:
         yield Stage("simplex", variant="farkas")

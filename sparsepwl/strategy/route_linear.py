@@ -16,7 +16,7 @@ from ..linear.protocol import OutOfMemory, TooLarge
 from . import tuning
 from .matrix_classes import (
     fills_in,
-    has_few_rows,
+    has_few_constraints,
     is_wide_and_separable,
     lacks_diagonal,
     suits_pyamg,
@@ -39,7 +39,7 @@ def back_ends(facts: Structure, wanted: str, definite: bool) -> Iterator[Choice]
     utmost = Choice("krylov", min(100 * n + 1000, 10 * tuning.LONG + n))
     if matrix.is_saddle:
         yield from _saddle_back_ends(facts, wanted)
-    elif wanted == "krylov" or matrix.estimated:
+    elif wanted == "krylov" or matrix.matrix_free:
         yield utmost
     elif wanted != "auto":
         yield utmost._replace(name=wanted)
@@ -106,15 +106,15 @@ def _saddle_back_ends(facts: Structure, wanted: str) -> Iterator[Choice]:
     """The last one is stable with any shift, which the others are not."""
     Q, m, n = facts.matrix.hessian, facts.matrix.constraints, facts.matrix.hessian.n
     dense = max(Q.nnz / (n or 1), (facts.nnz - Q.nnz) / (2 * m)) > tuning.FILLED * n
-    if Q.estimated or wanted in ITERATIVE or (wanted != "superlu" and has_few_rows(facts)):
+    if Q.matrix_free or wanted in ITERATIVE or (wanted != "superlu" and has_few_constraints(facts)):
         yield Choice("schur")
     elif wanted == "superlu" or (facts.n <= tuning.TINY and wanted != "cholmod"):
         yield Choice("superlu" if wanted == "superlu" else "dense")
     elif wanted in ("auto", "dense") and is_wide_and_separable(facts):
         yield Choice("normal")
         yield Choice("ldl")
-    elif wanted == "dense" or (dense and (m > n or Q.is_dense or m > tuning.FEW_ROWS)):
-        few = m <= tuning.FEW_ROWS or not Q.is_stored
+    elif wanted == "dense" or (dense and (m > n or Q.is_dense or m > tuning.FEW_CONSTRAINTS)):
+        few = m <= tuning.FEW_CONSTRAINTS or not Q.is_stored
         yield Choice("condensed" if m > n else "schur" if few else "normal")
     else:
         yield Choice("ldl")
@@ -125,7 +125,7 @@ def _saddle_back_ends(facts: Structure, wanted: str) -> Iterator[Choice]:
 def forms_gram(gram: Gram, options: Options) -> bool:
     """Whether AᵀA is formed at the outset: if it is cheap, or a back end or method asks for it."""
     multilevel, wanted = options.method == "multilevel", options.linear_solver
-    if gram.estimated or (wanted == "krylov" and not multilevel):
+    if gram.matrix_free or (wanted == "krylov" and not multilevel):
         return False
     cheap = gram.dense or gram.n < tuning.KRYLOV_FROM or gram.entries <= 3 * gram.nnz
     return (wanted != "auto" or multilevel or cheap) and gram.formable

@@ -12,8 +12,8 @@ from ..core.polyline import Polyline
 from ..core.saddle import Constrained, Saddle
 from ..core.squares import LeastSquares
 from ..core.types import Indices
-from ..methods.dense import ActiveSet
-from ..methods.lawson_hanson import LawsonHanson, serves
+from ..methods.dense.active_set import ActiveSet
+from ..methods.dense.lawson_hanson import LawsonHanson, serves
 from ..reductions.columns import Together, one_by_one
 from ..reductions.conditions import optimality_conditions
 from ..reductions.orthogonal import after, before
@@ -62,7 +62,7 @@ def reductions(task: Task, space: Workspace) -> Iterator[Reduction]:
         yield Reduction("feasible ray", feasible_ray, True)
         yield Reduction("yielding limits", yielding_limits, True)
     elif isinstance(problem, LeastSquares) and isinstance(problem.graph, Polyline):
-        stored = plain and not problem.gram.estimated
+        stored = plain and not problem.gram.matrix_free
         if stored and problem.gram.n > tuning.TINY:
             yield Reduction("working sets", partial(working_sets, work=space.work))
 
@@ -108,10 +108,10 @@ def _together(task: Task, facts: Structure) -> Together | None:
 def _worth_substituting(task: Task, space: Workspace) -> Indices | None:
     """The rows' own unknowns, if Q is large and sparse, stays so, and keeps few rows beside it."""
     facts = space.facts
-    if task.columns is not None or task.problem.solvable or facts.n < tuning.MULTILEVEL_FROM:
+    if task.columns is not None or task.problem.least_squares or facts.n < tuning.MULTILEVEL_FROM:
         return None
     if not (facts.sparse and facts.nnz > facts.n):
         return None
     own = own_unknowns(task.problem, tuning.SHORT_ROW)
     left = np.count_nonzero(own < 0)
-    return own if left < len(own) and left <= tuning.FEW_ROWS else None
+    return own if left < len(own) and left <= tuning.FEW_CONSTRAINTS else None

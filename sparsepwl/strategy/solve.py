@@ -11,12 +11,12 @@ from ..core.result import Result, Status
 from ..core.saddle import Constrained
 from ..core.squares import LeastSquares
 from ..linear.protocol import Backend, OutOfTime
+from ..methods.checks.accept import accept
 from ..methods.checks.convexity import refute_convexity, screen
-from ..methods.checks.restored import verify_restored
-from ..methods.dense import ActiveSet
+from ..methods.dense.active_set import ActiveSet
+from ..methods.dense.small import solve_small
 from ..methods.results import result_of
 from ..methods.run import Outcome, Run
-from ..methods.small import solve_small
 from ..reductions.task import Task
 from .back_ends import automatic
 from .execute import execute, form_of
@@ -54,10 +54,10 @@ def _reduce(
 def _holds(task: Task, result: Result) -> bool:
     """Whether the restored answer solves the task's own problem, for each of its vectors."""
     if task.columns is None:
-        return verify_restored(task.problem, result.x, result.multipliers, task.options.tol)
+        return accept(task.problem, result.x, result.multipliers, task.options.tol)
     problem = task.problem.with_vector(task.columns.T)
     y = None if result.multipliers is None else result.multipliers.T
-    return verify_restored(problem, result.x.T, y, task.options.tol)
+    return accept(problem, result.x.T, y, task.options.tol)
 
 
 def _run_methods(task: Task, space: Workspace) -> Result:
@@ -108,7 +108,7 @@ def _refute_convexity_of_q(problem: Problem, options: Options, conditions: Works
     """Why the Q of a problem with constraints is not convex, or nothing if it is."""
     space = conditions.outer
     assert space
-    if problem.solvable or problem.convex or space.is_convex_on(problem.graph.moves):
+    if problem.least_squares or problem.convex or space.is_convex_on(problem.graph.moves):
         return ""
     strict = conditions.linear.strict
     linear = space.linear if strict.matrix is conditions.matrix else strict

@@ -14,7 +14,7 @@ from ..core.result import Status
 from ..core.saddle import Constrained
 from ..core.types import EPSILON, ROUNDING
 from ..linear.protocol import OutOfTime
-from ..methods.checks.verify import verify
+from ..methods.newton.refinement import verify
 from ..methods.run import Outcome, Run
 from .back_ends import structure
 
@@ -66,7 +66,7 @@ def _why_solvable(run: Run) -> str:
     problem, facts = run.problem, structure(run.problem.matrix, run.work)
     if problem.saddle:
         return "the constraints can be met and the objective is bounded" * run.known_solvable
-    if problem.solvable:
+    if problem.least_squares:
         return "least squares always has one"
     if not problem.comm.any(np.isinf([problem.graph.lower, problem.graph.upper]).any()):
         return "every unknown has finite bounds"

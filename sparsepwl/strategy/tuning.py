@@ -51,20 +51,20 @@ NEWTON_STALL, INTERIOR_STALL = 4, 25
 #: Where nothing promises a solution, steps are taken as if on this many entries in all (systems).
 EFFORT = 1e6
 #: Below either size, long runs cost less than finding out whether they will succeed (systems).
-CHEAP_ENTRIES, CHEAP_ROWS = 10_000, 500
+CHEAP_ENTRIES, CHEAP_UNKNOWNS = 10_000, 500
 #: A matrix this near to a monotone one, relative to its diagonal, usually yields too (systems).
 NEARLY = 1e-5
 #: Up to this many constraints on a large sparse Q keep its own back end (constraints).
-FEW_ROWS = 20
+FEW_CONSTRAINTS = 20
 #: With more rows, the simplex method takes longer than the interior one, and follows it (programs).
-SIMPLEX_ROWS = 8000
+SIMPLEX_CONSTRAINTS = 8000
 #: The most entries for the last resorts, and the most unknowns for path following (systems).
-LAST_RESORT_ENTRIES, HOMOTOPY_ROWS = 100_000, 300
+LAST_RESORT_ENTRIES, HOMOTOPY_UNKNOWNS = 100_000, 300
 #: The fewest columns that are solved together (squares).
 BATCH_COLUMNS = 4
 #: The most entries of R and C for which Lawson and Hanson's method on A = Q R leads (squares).
 REDUCED_ENTRIES = 60_000
 #: With this many unknowns for each row, and this many entries, the normal equations may be dense.
-WIDE_ROWS, WIDE_FROM = 10, 30_000
+WIDE_RATIO, WIDE_FROM = 10, 30_000
 #: Steps in which Newton's method on the dual may fail to halve its error (large).
 DUAL_STALL = 15

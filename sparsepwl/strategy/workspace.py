@@ -17,7 +17,7 @@ from ..core.types import Indices, Mask
 from ..linear.chain import FallbackChain
 from ..linear.protocol import Backend, Work
 from ..linear.threads import available_cores
-from ..methods.dense import ActiveSet
+from ..methods.dense.active_set import ActiveSet
 from ..reductions.substitution import RowValues
 from .back_ends import automatic, fallback_chain, structure
 from .route_linear import forms_gram

@@ -120,7 +120,7 @@ NEEDS = {
 @pytest.mark.parametrize("part", NEEDS)
 def test_a_case_that_needs(monkeypatch, part):
     # These small fits stand for those that are too large for one dense QR factorization.
-    monkeypatch.setattr("sparsepwl.methods.mending.serves", lambda *_: False)
+    monkeypatch.setattr("sparsepwl.methods.newton.mending.serves", lambda *_: False)
     check, *arguments = NEEDS[part]
     check(*arguments)
 

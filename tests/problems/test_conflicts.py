@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 import sparsepwl as pwl
 from sparsepwl.linear.protocol import OutOfTime
-from sparsepwl.methods import farkas
+from sparsepwl.methods.simplex import farkas
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsepwl.ConvergenceWarning")
 

@@ -7,7 +7,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import sparsepwl as pwl
 from bench.tomography import tomography
-from sparsepwl.methods import lawson_hanson
+from sparsepwl.methods.dense import lawson_hanson
 from tests.reference import enumerate_solutions, random_bounds
 
 

@@ -18,10 +18,10 @@ from ...core.options import Options
 from ...core.problem import Problem
 from ...core.types import Indices, Mask, Vector
 from ...linear.protocol import LinearFailure, OutOfTime, Work
-from ...methods.accelerated import gradient_steps
-from ...methods.newton import newton
+from ...methods.first_order.accelerated import gradient_steps
+from ...methods.newton.semismooth import newton
+from ...methods.newton.step_rules import Inexact
 from ...methods.run import Run
-from ...methods.step_rules import Inexact
 from ._ksp import Ksp, is_easy
 from ._matrix import DistributedMatrix, Scope, local_rows
 from ._options import HYPRE, PREFIX, Settings, defaults, for_hypre, have

@@ -13,7 +13,7 @@ from ...core.residual import RESIDUE, surrounding
 from ...core.result import Status
 from ...core.saddle import Constrained
 from ...core.types import EPSILON, Vector
-from ..null_vectors import balanced, polished
+from ..newton.null_vectors import balanced, polished
 from ..run import Outcome, Run
 
 #: What should vanish in a row of Aᵀy may be this large beside that row of |A|ᵀ|y|.
@@ -35,7 +35,7 @@ def refute(run: Run, y: Vector) -> Outcome | None:
 def _refute_part(run: Run, y: Vector) -> Outcome | None:
     problem, y = run.problem, _recession(run.problem, y)
     size = np.abs(y) / problem.scale
-    if problem.solvable or not 0 < (largest := problem.comm.largest(size)) < np.inf:
+    if problem.least_squares or not 0 < (largest := problem.comm.largest(size)) < np.inf:
         return None
     null_vectors_differ = not (problem.matrix.symmetric or problem.saddle)
     for noise in 1e-7, 1e-13, 0.0:
@@ -119,6 +119,6 @@ def _proves(problem: Problem, y: Vector, image: Vector, allowed: Vector) -> bool
         return value < -float(np.abs(y[problem.primal]) @ problem.residues[problem.primal])
     # What surrounds a row is a mean of equilibrated terms, so the largest of them often decides.
     most = 2 * comm.largest(problem.scale * np.abs(problem.q)) / problem.scale
-    if not problem.matrix.estimated and value < -RESIDUE * comm.dot(most, np.abs(y)):
+    if not problem.matrix.matrix_free and value < -RESIDUE * comm.dot(most, np.abs(y)):
         return True
     return value < -RESIDUE * comm.dot(surrounding(problem, np.abs(problem.q)), np.abs(y))

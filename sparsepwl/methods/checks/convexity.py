@@ -20,7 +20,7 @@ def refute_convexity(run: Run) -> Outcome | None:
     """`not_convex`, unless Q is semidefinite, up to its rounding, on the unknowns that can move."""
     problem = run.problem
     if not run.known_convex:
-        dominant = not problem.matrix.estimated and _is_dominant(problem)
+        dominant = not problem.matrix.matrix_free and _is_dominant(problem)
         run.known_convex = dominant or _is_definite(run, problem.allowance)
     return None if run.known_convex else _not_convex(run)
 

@@ -134,7 +134,7 @@ class Correction:
     @cached_property
     def _margin(self) -> float:
         """The least margin by which J is diagonally dominant, or zero if that is of no use."""
-        if (problem := self.problem).matrix.estimated:
+        if (problem := self.problem).matrix.matrix_free:
             return 0.0
         gaps = problem.margins(self._shift).compress(self.weight > 0)
         return gap if (gap := -problem.comm.max(-gaps.min(initial=1.0))) > 1e-3 else 0.0
@@ -151,7 +151,7 @@ class Correction:
             if problem.is_plainly_definite or not linear.inner.exact:
                 return not problem.is_plainly_definite and self._floats()
             return linear.refined.misses(self._random_force()) > 1e-4
-        if linear.regularized or not (problem.solvable and linear.inner.exact):
+        if linear.regularized or not (problem.least_squares and linear.inner.exact):
             return linear.regularized or (linear.inner.elliptic and self._floats())
         if linear.inner.stable:  # the back end's spring may bear more of the force than A does
             response = self.solve(force := self._random_force(), 1.0)

@@ -1,0 +1,1 @@
+"""Private: active set methods in compiled code, for small problems."""

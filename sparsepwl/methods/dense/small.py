@@ -1,0 +1,54 @@
+"""Solves a small, strictly convex problem by `methods/dense/active_set.py`, without a plan.
+
+A bound on the error of x takes the place of `verify`'s corrections. What the method leaves unsolved
+or in doubt goes through `execute`.
+"""
+
+import time
+
+from ...core.options import Options
+from ...core.problem import Problem
+from ...core.result import SOLVED, STOPPED, Result, Status, Step
+from ...core.types import Vector
+from ...linear.protocol import Work
+from ..results import stats_of
+from ..run import show
+from .active_set import ActiveSet, steps_for
+
+
+def solve_small(
+    method: ActiveSet, problem: Problem, start: Vector | None, options: Options, work: Work
+) -> Result | None:
+    tol, most = float(options.tol), steps_for(problem, options)
+    if not most or work.stopped or time.perf_counter() >= work.deadline:
+        return None
+    found = method.one(problem, start, tol, most)
+    work.factorizations += found.factorizations
+    if found.error_estimate is None:
+        return None
+    stats = stats_of(work, "newton", "dense")
+    history = [
+        Step(k, "newton", residual, int(changed), stats.seconds)
+        for k, (residual, changed) in enumerate(found.steps, 1)
+    ]
+    if options.verbose or options.callback:  # being watched must not change the answer
+        for step in history:
+            reached = method.one(problem, start, tol, step.nit)
+            if show(step, reached.x, options):
+                work.stopped, found, history = True, reached, history[: step.nit]
+                break
+    return Result(
+        x=found.x,
+        status=Status.stopped if work.stopped else Status.solved,
+        success=not work.stopped,
+        message=STOPPED if work.stopped else SOLVED,
+        nit=len(history),
+        residual=found.residual,
+        fun=problem.objective(found.x, found.gradient) if problem.minimize else None,
+        dual=None if problem.equation else found.gradient,
+        active_mask=problem.graph.sides(found.x),
+        certificate=None,
+        history=tuple(history),
+        stats=stats,
+        error_estimate=None if work.stopped else found.error_estimate,
+    )

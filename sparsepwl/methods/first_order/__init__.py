@@ -1,0 +1,1 @@
+"""Private: methods that need only products and sweeps."""

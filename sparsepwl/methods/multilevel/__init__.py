@@ -1,0 +1,1 @@
+"""Private: nonsmooth Newton multigrid, for meshes."""

@@ -1,0 +1,1 @@
+"""Private: Newton's method, and the methods that are built around its steps."""

@@ -1,0 +1,145 @@
+"""Semi-smooth Newton: Barrios, Bello Cruz, Ferreira and Németh, arXiv:1508.01582.
+
+For x⁺ + T x = b a step solves (P(x) + T) x' = b, where P(x) marks the positive entries. In general
+it solves the linear system that holds on the current segments of φ. For a QP that is one symmetric
+system on the free unknowns, whose gradient then tells which fixed unknowns to release, and it
+equals the paper's ((Q - I) P + I) y' = -q. The segments repeat at a solution.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ...core.problem import Problem
+from ...core.residual import Point, evaluate
+from ...core.types import Segments, Vector
+from ...linear.direct.minimum_norm import MinimumNorm
+from ...linear.protocol import TooLarge
+from ...linear.regularized import Regularized
+from ..run import Outcome, Run, better
+from .refinement import WITHIN_REACH, verify
+from .step_rules import BlockPivoting, Inexact, StepRule
+
+#: A Krylov solve aims this far below the tolerance.
+_MARGIN = 0.05
+#: An iterate whose error exceeds the right-hand side by this factor is worse than the origin.
+_FAR = 1e6
+#: With constraints, an iterate has diverged if its error is this many times the size of the data.
+_DIVERGED = 30.0
+#: A start has reached a limit if it is within this share of the constraint's terms.
+_REACHED = 1e-7
+
+
+def semismooth_newton(run: Run, stall_limit: int = 0, variant: str = "") -> Outcome:
+    """Newton's method as a stage of a plan. A variant is a step rule, a start or a back end."""
+    problem, start, graph = run.problem, run.best, run.problem.graph
+    if variant == "plain":  # the paper starts on the segments of x0, or else from P(0) = 0
+        given = run.options.x0 is not None or not graph.has_verticals
+        return newton(run, StepRule(problem), start, graph.segments(start.x) if given else None)
+    if variant == "pivoting":
+        return newton(run, BlockPivoting(problem, stall_limit), start)
+    rule = Inexact(problem, stall_limit)
+    if variant == "least norm":
+        return _gauss_newton(run, rule)
+    if problem.saddle and run.options.x0 is not None and not start.x[problem.primal.stop :].any():
+        return newton(run, rule, start, _at_limits(problem, start))
+    # Without a diagonal, the residual of a row does not tell which way its unknown moves.
+    return newton(run, rule, start, graph.segments(start.x) if variant == "no diagonal" else None)
+
+
+def _at_limits(problem: Problem, start: Point) -> Segments:
+    """The segments of a start without multipliers: every limit that it has reached holds it."""
+    graph, slack = problem.graph, _REACHED * start.terms
+    segments = graph.segments(start.x)
+    up, down = (graph.segments_near(start.x, start.gradient + s, 0.0, 0) for s in (-slack, slack))
+    y = slice(problem.primal.stop, None)
+    segments[y] = np.where(up != segments, up, down)[y]
+    return segments
+
+
+def _gauss_newton(run: Run, rule: StepRule) -> Outcome:
+    """Steps of least norm, for singular systems that no shift makes regular."""
+    usual, run.linear, outcome = run.linear, MinimumNorm(run.problem, run.work), Outcome(run.best)
+    try:
+        with suppress(TooLarge):
+            outcome = newton(run, rule, run.best)
+    finally:
+        run.linear = run.linear if outcome.final else usual
+    return outcome
+
+
+def newton(
+    run: Run, rule: StepRule, point: Point, segments: Segments | None = None, tol: float = 0.0
+) -> Outcome:
+    """Step on the rule's problem until the segments repeat or the rule gives up.
+
+    Any problem but the run's own is an auxiliary one, and is solved to `tol` without a check.
+    """
+    problem, graph, tol = rule.problem, rule.problem.graph, tol or run.options.tol
+    linear = Regularized(run.linear, problem, rule.regularize)
+    if segments is None:
+        segments = graph.segments_near(point.x, point.gradient, 0.0, 0)
+    best: Point | None = None
+    changed: int | None = None
+    while not (limit := run.limit()):
+        shift, free = problem.jacobian(segments)
+        linear.prepare(shift, free)
+        weight = problem.scale if free is None else problem.scale * free
+        # An exact solve on new segments starts from zero, so that it depends on them alone.
+        x, F, error = _base(problem, point, segments, weight, linear.exact and changed != 0)
+        goal = max(rule.reduction(changed) * error, min(_MARGIN * tol * point.size, 0.1 * error))
+        before, refining, loose = point.error, changed == 0, not run.linear.exact
+        x = x - linear.solve(F, (goal or 1.0) / problem.scale)
+        if loose and run.linear.exact:
+            rule.restart()
+
+        gradient = problem.gradient(x)
+        proposed = graph.advance(segments, x, gradient)
+        point = _placed(problem, proposed, x, gradient)
+        earlier, changed = changed, problem.comm.count(proposed != segments)
+        run.record(problem, point, rule.method, changed)
+        best = point if rule.monotone else better(point, best or point)
+
+        stagnant = not changed or (earlier is not None and changed >= earlier)
+        if point.is_near(tol) and (stagnant or point.residual <= WITHIN_REACH * tol):
+            if problem is not run.problem:
+                return Outcome(point)
+            if (outcome := verify(run, point, segments)).final:
+                return outcome
+        if point.error > rule.worst:
+            return Outcome(best)
+        if changed:
+            following = rule.next_segments(segments, proposed, changed)
+            if following is None and (run.linear.exact or not rule.tighten()):
+                return Outcome(best)
+            following = proposed if following is None else following
+            point, segments = rule.steer(x, point, segments, following)
+        elif refining and not point.error < 0.5 * before:
+            return Outcome(best)
+    return limit
+
+
+def _base(
+    problem: Problem, point: Point, segments: Segments, weight: Vector, afresh: bool
+) -> tuple[Vector, Vector, float]:
+    """The point that the step corrects, the linear system's residual there, and its size."""
+    graph, comm = problem.graph, problem.comm
+    # A step on a singular system keeps the null vectors of its base, which must be modest.
+    bound = max(_DIVERGED * problem.data_size, point.size / _DIVERGED**2)
+    diverged = problem.saddle and point.error > bound
+    if not (afresh or diverged) and np.isfinite(point.residual):
+        x = graph.place(segments, point.x)
+        gradient = problem.gradient(x) if comm.any((x != point.x).any()) else point.gradient
+        F = graph.balance(segments, x, gradient)
+        if (error := comm.largest(weight * np.abs(F))) <= _FAR * problem.rhs_size:
+            return x, F, error
+    x = graph.place(segments, 0.0)
+    F = graph.balance(segments, x, problem.gradient(x))
+    return x, F, comm.largest(weight * np.abs(F))
+
+
+def _placed(problem: Problem, segments: Segments, x: Vector, gradient: Vector) -> Point:
+    """Measure the iterate, with the unknowns that these segments fix moved there."""
+    inside = problem.graph.project(problem.graph.place(segments, x))
+    moved = problem.comm.any(inside is not x and (inside != x).any())
+    return evaluate(problem, inside, None if moved else gradient)

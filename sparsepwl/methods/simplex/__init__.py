@@ -1,0 +1,1 @@
+"""Private: linear programming by HiGHS."""
