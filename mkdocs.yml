@@ -28,6 +28,7 @@ nav:
       - Test problems: gallery.md
   - Background:
       - Algorithms: algorithms.md
+      - routes.md
       - Accuracy: accuracy.md
       - Benchmarks: benchmarks.md
       - The paper: paper.md

@@ -1,8 +1,11 @@
 """Poses a QP or least squares with linear constraints as its optimality conditions."""
 
+from typing import cast
+
 import numpy as np
 from scipy import sparse
 
+from .graph import Graph
 from .matrix import Matrix, SparseMatrix, to_csr
 from .polyline import kinked_graph
 from .problem import Problem
@@ -25,30 +28,43 @@ def saddle_matrix(Q: Matrix, C: Vector | sparse.csr_array) -> Saddle:
     return Saddle(SparseMatrix(sparse.csr_array((Q.n, Q.n))), rows)
 
 
-def conditions(problem: Problem, matrix: Saddle) -> Constrained:
-    """The unknowns are x, the multipliers, and any misfit. q may have a row for each of many."""
+def conditions(problem: Problem, matrix: Saddle, last: Constrained | None = None) -> Constrained:
+    """The unknowns are x, the multipliers, and any misfit. q may have a row for each of many.
+
+    What has not changed is taken from the `last` conditions with this matrix.
+    """
     assert problem.constraints
-    (_, low, high), graph = problem.constraints, problem.graph
-    n, m = problem.matrix.n, len(low)
-    x, y = slice(n), slice(n, n + m)
-    # A multiplier has no sign for which there is no limit. A single limit becomes part of q.
-    below, above = low > -np.inf, high < np.inf
-    both = below & above & (low < high)
-    lower, upper = np.full((2, matrix.n), [[-np.inf], [np.inf]])
-    lower[x], upper[x], lower[y][~below], upper[y][~above] = graph.lower, graph.upper, 0.0, 0.0
-    least, most = np.zeros((2, matrix.n))
-    least[x], most[x] = graph.outer_forces()
-    least[y][both], most[y][both] = low[both], high[both]
-    q, shift = np.zeros((*problem.q.shape[:-1], matrix.n)), None
-    q[..., x], q[..., y] = problem.q, np.where(below & ~both, low, np.where(above & ~both, high, 0))
-    if problem.shift is not None or matrix.n > n + m:
+    (_, low, high), n = problem.constraints, problem.matrix.n
+    old, x, y = last and last.objective_part, slice(n), slice(n, n + len(low))
+    q = np.zeros((*problem.q.shape[:-1], matrix.n))
+    if last and old and old.graph is problem.graph and old.constraints is problem.constraints:
+        graph, q[..., y] = last.graph, last.q[y]
+    else:
+        graph, q[..., y] = _graph_and_limits(problem.graph, low, high, matrix.n)
+    q[..., x], shift = problem.q, None
+    if last and old and old.shift is problem.shift:
+        shift = last.shift
+    elif problem.shift is not None or matrix.n > y.stop:
         shift = np.ones(matrix.n)
         shift[x], shift[y] = problem.shifted(np.zeros(n)), 0.0
-    if isinstance(problem, LeastSquares) and matrix.n > n + m:
-        q[..., x], q[..., n + m :] = 0.0, problem.b
-    return Constrained(
-        matrix, q, kinked_graph(lower, upper, least, most), shift, objective_part=problem
-    )
+    if matrix.n > y.stop:
+        q[..., x], q[..., y.stop :] = 0.0, cast(LeastSquares, problem).b
+    return Constrained(matrix, q, graph, shift, objective_part=problem)
+
+
+def _graph_and_limits(graph: Graph, low: Vector, high: Vector, size: int) -> tuple[Graph, Vector]:
+    """A multiplier has no sign for which there is no limit. A single limit becomes part of q."""
+    n = len(graph.lower)
+    x, y = slice(n), slice(n, n + len(low))
+    below, above = low > -np.inf, high < np.inf
+    both = below & above & (low < high)
+    lower, upper = np.full((2, size), [[-np.inf], [np.inf]])
+    lower[x], upper[x], lower[y][~below], upper[y][~above] = graph.lower, graph.upper, 0.0, 0.0
+    least, most = np.zeros((2, size))
+    least[x], most[x] = graph.outer_forces()
+    least[y][both], most[y][both] = low[both], high[both]
+    single = np.where(below & ~both, low, np.where(above & ~both, high, 0))
+    return kinked_graph(lower, upper, least, most), single
 
 
 def lifted(problem: Problem, whole: Problem, x: Vector, y: Vector | None) -> Vector:

@@ -45,6 +45,8 @@ class Matrix(ABC):
     csr: sparse.csr_array
     #: The number of entries, or zero if that is not known.
     nnz = 0
+    #: The last equilibration of a problem with it, which the next one may share.
+    scaled: tuple[Any, ...] | None = None
 
     @property
     def hessian(self) -> "Matrix":

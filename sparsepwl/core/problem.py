@@ -10,6 +10,7 @@ from scipy import sparse
 from .communicator import Communicator
 from .graph import Graph
 from .matrix import Matrix
+from .records import replaced
 from .scaling import equilibrium
 from .types import EPSILON, Mask, Segments, Vector
 
@@ -58,7 +59,7 @@ class Problem:
 
     def with_vector(self, vector: Vector) -> "Problem":
         """The problem for another b or q, or for one in each row."""
-        return replace(self, q=-vector if self.equation else vector)
+        return replaced(self, q=-vector if self.equation else vector)
 
     def parts(self, direction: Vector) -> list[Vector]:
         """The parts of a direction that can each be a certificate."""
@@ -66,9 +67,14 @@ class Problem:
 
     @cached_property
     def _scales(self) -> tuple[Vector, Vector, Vector | None]:
-        extra = _add(self.graph.slope if self.slopes is None else self.slopes, self.shift)
-        rows, columns, sums = equilibrium(self.matrix, 0.0 if extra is None else extra)
-        if self.comm.any(not rows.all()):
+        slopes, kept = self.graph.slope if self.slopes is None else self.slopes, self.matrix.scaled
+        if not (kept and kept[0] is slopes and kept[1] is self.shift):
+            extra = _add(slopes, self.shift)
+            found = equilibrium(self.matrix, 0.0 if extra is None else extra)
+            kept = slopes, self.shift, found, self.comm.any(not found[0].all())
+            self.matrix.scaled = kept
+        rows, columns, sums = kept[2]
+        if kept[3]:
             # An empty row has only its q to go by: make that as large as any other.
             largest = self.comm.largest(rows * np.abs(self.q)) or 1.0
             alone = largest / np.where(self.q != 0, np.abs(self.q), largest)

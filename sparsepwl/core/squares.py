@@ -1,6 +1,6 @@
 """Least squares as the one problem: its matrix is AᵀA, but it is measured against A itself."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from .errors import InputError
 from .matrix import DenseMatrix, Matrix, SparseMatrix, StoredMatrix, with_values
 from .operator import at_most, row_norms
 from .problem import Problem
+from .records import replaced
 from .types import EPSILON, Vector
 
 #: The columns on which the size of AᵀA is estimated.
@@ -147,7 +148,7 @@ class LeastSquares(Problem):
     def with_vector(self, vector: Vector) -> "LeastSquares":
         if vector.ndim == 1:
             self.gram.check_range(vector, "b")
-        return replace(self, b=vector, q=-self.gram.backward(vector))
+        return replaced(self, b=vector, q=-self.gram.backward(vector))
 
     def image(self, x: Vector) -> Vector:
         """How the misfit changes with x."""

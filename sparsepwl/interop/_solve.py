@@ -11,10 +11,10 @@ from ..core.errors import InputError
 from ..core.matrix import Matrix
 from ..core.options import Options
 from ..core.result import Result, Status
-from ..problems.call import Kind, answer, pose
+from ..problems.call import Kind, pose
 from ..problems.nnls import NNLS, as_gram
 from ..problems.qp import QP, as_hessian
-from ..strategy.workspace import Workspace
+from ..strategy.prepared import Prepared
 from ._model import Answer, Model
 from ._presolve import Reduced, presolve
 
@@ -101,11 +101,8 @@ class Run:
         options = self.options
         if options.x0 is None:
             options = replace(options, x0=self.starts.get(matrix.n))
-        result = answer(
-            pose(kind, matrix, vector, options, **keywords),
-            Workspace(matrix, options),
-            self.started,
-        )
+        task = pose(kind, matrix, vector, options, **keywords)
+        result = Prepared(matrix, options).solve(task, self.started)
         if result.success:
             self.starts[matrix.n] = result
         return result

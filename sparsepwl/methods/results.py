@@ -1,4 +1,4 @@
-"""Turns the end of a run into a Result."""
+"""Builds the Result, as at the end of a run."""
 
 import time
 from functools import partial
@@ -7,35 +7,65 @@ import numpy as np
 
 from ..core.conditions import lifted
 from ..core.optimality import ALMOST, ratios
+from ..core.problem import Problem
 from ..core.residual import Point, evaluate, misfit
-from ..core.result import Result, Stats, Status
+from ..core.result import Result, Stats, Status, Step
 from ..core.saddle import Constrained
 from ..core.squares import LeastSquares
-from ..core.types import EPSILON
+from ..core.types import EPSILON, Vector
 from ..linear.protocol import Work
 from .run import Outcome, Run
 
 
 def result_of(run: Run, outcome: Outcome) -> Result:
     assert outcome.status
-    problem, solved = run.problem, outcome.status == Status.solved
-    passed = solved or outcome.status == Status.almost_solved
+    problem, passed = run.problem, outcome.status in (Status.solved, Status.almost_solved)
     best = outcome.point if passed else _best_unsolved(run)
     least = 0.0 if passed or problem.saddle else min(misfit(problem, best), 1.0)
+    return build_result(
+        problem,
+        (np.array(best.x), best.gradient, max(best.residual, least)),
+        (outcome.status, outcome.message),
+        tuple(run.history),
+        stats_of(run.work, run.method, run.linear.name),
+        outcome.error_estimate,
+        outcome.certificate,
+    )
+
+
+def build_result(
+    problem: Problem,
+    point: tuple[Vector, Vector, float],
+    ending: tuple[Status, str],
+    history: tuple[Step, ...],
+    stats: Stats,
+    error_estimate: float | None,
+    certificate: Vector | None = None,
+    multipliers: Vector | None = None,
+    fun: float | None = None,
+) -> Result:
+    """Every Result is made here. `point` has x, the gradient and the residual.
+
+    With many right-hand sides the arrays have a column for each, and `fun` must be given.
+    """
+    (x, gradient, residual), (status, message) = point, ending
+    if problem.minimize and fun is None:
+        fun = problem.objective(x, gradient)
     return Result(
-        x=np.array(best.x),
-        status=outcome.status,
-        success=solved,
-        message=outcome.message,
-        nit=len(run.history),
-        residual=max(best.residual, least),
-        fun=problem.objective(best.x, best.gradient) if problem.minimize else None,
-        dual=None if problem.equation else best.gradient,
-        active_mask=problem.graph.sides(best.x),
-        certificate=outcome.certificate,
-        history=tuple(run.history),
-        stats=stats_of(run.work, run.method, run.linear.name),
-        error_estimate=outcome.error_estimate,
+        x=x if x.ndim == 1 else np.ascontiguousarray(x),
+        status=status,
+        success=status is Status.solved,
+        message=message,
+        nit=len(history),
+        residual=residual,
+        fun=fun if problem.minimize else None,
+        dual=None if problem.equation else np.ascontiguousarray(gradient),
+        active_mask=problem.graph.sides(x.T).T,
+        certificate=certificate,
+        history=history,
+        stats=stats,
+        error_estimate=error_estimate,
+        multipliers=None if multipliers is None else np.ascontiguousarray(multipliers),
     )
 
 

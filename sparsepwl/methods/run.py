@@ -29,6 +29,10 @@ class Outcome:
     def final(self) -> bool:
         return self.status is not None
 
+    def if_final(self) -> "Outcome | None":
+        """One that is not final is dropped at once, since its point holds three vectors."""
+        return self if self.status is not None else None
+
 
 class Stall:
     """Tells when no measure, of one or two, has fallen to a share of its record for a while."""
@@ -117,6 +121,11 @@ def show(step: Step, x: Vector, options: Options) -> bool:
         return bool(options.callback and options.callback(replace(step, x=x.copy())))
     except StopIteration:
         return True
+
+
+def affordable_steps(problem: Problem) -> int:
+    """Where nothing promises a solution, steps are taken as if on a million entries in all."""
+    return int(min(max(1e6 / (problem.matrix.nnz + 1), 4), 400))
 
 
 def better(*points: Point) -> Point:

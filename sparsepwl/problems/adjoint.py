@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.problem import Problem
 from ..core.squares import LeastSquares
 from ..core.types import Vector
-from ..strategy.adjoint import Derivatives
+from ..reductions.task import Derivatives
 
 
 class Outer(NamedTuple):
@@ -105,10 +105,10 @@ class Adjoint(_Fields):
             vector, matrix = -images, Outer(np.hstack([misfits - b, images]), np.hstack([p, x]))
         elif problem.minimize:
             matrix = Outer(np.hstack([p, x]) / 2, np.hstack([x, p]))
-        self = cls(vector if x.shape[1] > 1 else vector[:, 0], found.lb.sum(1), found.ub.sum(1))
+        self = cls(vector if x.shape[1] > 1 else vector[:, 0], *found.bounds.sum(2))
         rows = None
         if problem.constraints:
-            self.l, self.u = found.lower.sum(1), found.upper.sum(1)
-            rows = Outer(np.hstack([y, -found.lower - found.upper]), np.hstack([p, x]))
+            self.l, self.u = found.limits.sum(2)
+            rows = Outer(np.hstack([y, -found.limits.sum(0)]), np.hstack([p, x]))
         self._by_q, self._outers, self._given = p, (matrix, rows), given
         return self

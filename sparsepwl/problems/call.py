@@ -4,17 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ..core.communicator import Communicator
 from ..core.errors import ConvergenceWarning, warn
 from ..core.matrix import Matrix
 from ..core.options import Options
 from ..core.problem import Problem
+from ..core.records import replaced
 from ..core.result import Result, Status
+from ..core.types import Vector
 from ..reductions.task import Task
-from ..strategy.solve import solve
-from ..strategy.workspace import Workspace
+from ..strategy.prepared import Prepared
 from .conflict import Conflict
 from .constraints import as_constraints
 from .graphs import DEFAULT_BOUND, is_default_bound
@@ -46,9 +45,9 @@ def call(
     `given` is the matrix as the caller passed it.
     """
     compare_labels(given, vector, not matrix.is_gram, keywords | {"x0": options.x0})
-    space = Workspace(with_near_nullspace(matrix, options.near_nullspace), options)
+    prepared = Prepared(with_near_nullspace(matrix, options.near_nullspace), options)
     task = pose(kind, matrix, vector, options, **keywords)
-    result = with_cause(answer(task, space, started), task, given, vector, keywords)
+    result = with_cause(prepared.solve(task, started), task, given, vector, keywords)
     return warn_if_unsolved(result, matrix.comm)
 
 
@@ -59,23 +58,21 @@ def pose(
     n, rows = matrix.n, None if constraints is None else as_constraints(constraints, matrix.n)
     columns = as_columns(kind.vector, vector, getattr(matrix, "m", n))
     problem = kind.pose(matrix, vector if columns is None else columns[:, 0], **own)
-    problem = problem if rows is None else replace(problem, constraints=rows)
-    if options.x0 is None:
+    problem = problem if rows is None else replaced(problem, constraints=rows)
+    return started_at(options.x0, problem, options, columns)
+
+
+def started_at(given: Any, problem: Problem, options: Options, columns: Vector | None) -> Task:
+    """The task with this start, once that has been checked."""
+    if given is None:
         return Task(problem, options, columns=columns)
-    given = options.x0
+    n, rows = problem.matrix.n, problem.constraints
     x, y = (given.x, given.multipliers) if isinstance(given, Result) else (given, None)
     x0 = None if columns is None else as_columns("x0", x, n)
     if x0 is None or columns is None or x0.shape[1] != columns.shape[1]:
         x0 = as_vector("x0", x, n, scalar=True)
     fits = rows is not None and y is not None and y.shape == rows.lower.shape + x0.shape[1:]
     return Task(problem, options, x0, y if fits else None, columns)
-
-
-def answer(task: Task, space: Workspace, started: float) -> Result:
-    """The result of a call that began at `started`, by `time.perf_counter`."""
-    space.begin(task.options, started)
-    with np.errstate(all="ignore"):  # overflow in a wild iterate only gives a residual that fails
-        return solve(task, space)
 
 
 def with_cause(

@@ -12,7 +12,7 @@ from ..core.scaling import equilibrate
 from ..core.types import EPSILON, Vector
 from ..linear.direct.factorizing import SINGULAR
 from ..linear.protocol import Breakdown, LinearFailure, Work
-from ..strategy.back_ends import automatic
+from ..strategy.chains import automatic
 from ..strategy.structure import is_positive
 from ..strategy.threads import thread_limit
 from .inputs import MatrixLike, as_matrix

@@ -9,6 +9,13 @@ from ..core.labels import as_names, disagreement
 from .constraints import blocks_of
 
 
+def has_labels(matrix: Any, keywords: dict[str, Any]) -> bool:
+    """Whether there is a pandas object among these checked arguments."""
+    given = keywords.get("constraints")
+    parts = [] if given is None else [part for block in blocks_of(given) for part in block]
+    return any(hasattr(each, "iloc") for each in (matrix, *keywords.values(), *parts))
+
+
 def compare_labels(matrix: Any, vector: Any, square: bool, keywords: dict[str, Any]) -> None:
     """Among the pandas objects of a call, compare those whose axes belong together."""
     given = keywords.get("constraints")

@@ -13,7 +13,7 @@ from ..core.matrix import to_dense
 from ..core.options import Keywords, Options
 from ..core.result import Result
 from ..core.squares import RANGE, Gram, LeastSquares
-from ..strategy.route_linear import takes_as_dense
+from ..strategy.matrix_classes import takes_as_dense
 from .call import Kind, call
 from .constraints import ConstraintsLike
 from .graphs import bounds_graph

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from copy import copy, deepcopy
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,20 +14,20 @@ from scipy.sparse.linalg import LinearOperator
 from ..core.errors import InputError
 from ..core.matrix import Matrix, parts
 from ..core.options import Options
+from ..core.records import replaced
 from ..core.result import Result, Status
-from ..strategy.adjoint import adjoint
-from ..strategy.workspace import Workspace
+from ..reductions.task import Solution, Task
+from ..strategy.prepared import Prepared
 from .adjoint import Adjoint
-from .call import Kind, answer, pose, warn_if_unsolved, with_cause
+from .call import Kind, pose, started_at, warn_if_unsolved, with_cause
 from .constraints import as_constraints, given_matrix, with_limits
 from .inputs import OperatorLike, as_columns, as_square, as_vector, with_near_nullspace
-from .labels import compare_labels
+from .labels import compare_labels, has_labels
 from .lcp import LCP
 from .nnls import NNLS, as_gram
 from .pwl import PWL
 from .qp import QP, as_hessian
 
-Record = TypeVar("Record", Options, Result)
 _BOUNDS = {"lb": 0.0, "ub": np.inf}
 _TERMS = {"l1": 0.0, "constraints": None}
 #: For each class: its kind, how its matrix is read, and its own keywords with their defaults.
@@ -65,8 +65,9 @@ class Solver:
     _keywords: dict[str, Any]
     _options: Any
     _start: Any
-    #: The vector, keywords and answer of the last solve, while that can be differentiated.
-    _last: tuple[Any, dict[str, Any], Result] | None
+    #: The vector, keywords, answer and limits of the last solve, while that can be differentiated.
+    #: Up to format version 3 the limits are among the keywords.
+    _last: tuple[Any, ...] | None
 
     def __init__(self, *_: object, **__: object) -> None:
         raise TypeError("make a Solver with Solver.pwl, Solver.qp, Solver.lcp or Solver.nnls")
@@ -157,13 +158,17 @@ class Solver:
         self._keywords, self._options = self._merged(keywords)
         options = Options.parse(self._options)
         checked = with_near_nullspace(self._read(matrix), options.near_nullspace)
-        self._space = Workspace(checked, options)
+        self._prepared = Prepared(checked, options)
         #: The same keywords, with the constraints checked once for all calls.
         self._checked = dict(self._keywords)
         if self._checked.get("constraints") is not None:
             self._checked["constraints"] = as_constraints(self._checked["constraints"], checked.n)
         zero = np.zeros(getattr(checked, "m", checked.n))
-        pose(self._kind, checked, zero, _with(options, x0=None), **self._checked)
+        #: The problem with those keywords, into which each call puts its own vector.
+        self._posed = pose(
+            self._kind, checked, zero, replaced(options, x0=None), **self._checked
+        ).problem
+        self._labelled = has_labels(matrix, self._keywords)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy leaves out the factor or hierarchy, and makes its own when it first solves."""
@@ -212,41 +217,59 @@ class Solver:
         InputError
             If an argument has the wrong shape or is not finite, or there are limits without rows.
         """
-        return warn_if_unsolved(self._solve(vector, limits, keywords), self._space.matrix.comm)
+        return warn_if_unsolved(self._solve(vector, limits, keywords), self._prepared.matrix.comm)
 
     def _solve(self, vector: Any, limits: Any, keywords: dict[str, Any]) -> Result:
         """The same without a warning."""
-        started, space = time.perf_counter(), self._space
-        own, options = self._merged(keywords) if keywords else (self._keywords, self._options)
-        chosen = space.options if keywords.keys() <= own.keys() else Options.parse(options)
-        if chosen.linear_solver != space.options.linear_solver:
-            raise InputError("linear_solver is fixed when the Solver is made")
-        if (modes := keywords.get("near_nullspace")) is not None and not _is_same(
-            modes, space.options.near_nullspace
-        ):
-            raise InputError("near_nullspace is fixed when the Solver is made")
-        if "x0" not in keywords:
-            chosen = _with(chosen, x0=self._start if self._continues(vector) else None)
-        self._last, checked = None, self._checked | {k: own[k] for k in keywords if k in own}
-        compare_labels(self._matrix, vector, not space.matrix.is_gram, own)
-        labelled = own
-        if limits is not None:
-            given, n = checked.get("constraints"), space.matrix.n
-            rows = with_limits(None if given is None else as_constraints(given, n), limits)
-            checked["constraints"] = rows
-            own = own | {"constraints": (given_matrix(own["constraints"], n), *rows[1:])}
-        task = pose(self._kind, space.matrix, vector, chosen, **checked)
-        result = answer(task, space, started)
-        kept = _with(result, x=result.x.copy(), multipliers=_private(result.multipliers))
+        started, prepared = time.perf_counter(), self._prepared
+        own, options = self._changed(keywords) if keywords else (self._keywords, prepared.options)
+        self._last = None
+        if keywords or self._labelled:
+            compare_labels(self._matrix, vector, not prepared.matrix.is_gram, own)
+        given = {name: own[name] for name in keywords if name in own}
+        start = options.x0 if "x0" in keywords else self._start if self._continues(vector) else None
+        task = self._task(vector, limits, given, options, start)
+        result = prepared.solve(task, started)
+        y = result.multipliers
+        kept = replaced(result, x=result.x.copy(), multipliers=None if y is None else y.copy())
         self._start = None if result.certificate is not None else kept
         if result.success or result.status == Status.almost_solved:
-            self._last = _private(vector), own, kept
-        return with_cause(result, task, self._matrix, vector, labelled, limits)
+            rows = task.problem.constraints
+            self._last = _private(vector), own, kept, rows and rows[1:]
+        return with_cause(result, task, self._matrix, vector, own, limits)
+
+    def _changed(self, keywords: dict[str, Any]) -> tuple[dict[str, Any], Options]:
+        """The class's own keywords and the options, for a call with these keywords."""
+        (own, given), fixed = self._merged(keywords), self._prepared.options
+        options = fixed if keywords.keys() <= own.keys() else Options.parse(given)
+        if options.linear_solver != fixed.linear_solver:
+            raise InputError("linear_solver is fixed when the Solver is made")
+        modes = keywords.get("near_nullspace")
+        if modes is not None and not _is_same(modes, fixed.near_nullspace):
+            raise InputError("near_nullspace is fixed when the Solver is made")
+        return own, options
+
+    def _task(
+        self, vector: Any, limits: Any, given: dict[str, Any], options: Options, start: Any
+    ) -> Task:
+        """The posed problem is only made anew if one of the class's own keywords is `given`."""
+        matrix, name = self._prepared.matrix, self._kind.vector
+        if given:
+            cold = replaced(options, x0=None)
+            task = pose(self._kind, matrix, vector, cold, **self._checked | given)
+            problem, columns = task.problem, task.columns
+        else:
+            columns = as_columns(name, vector, size := getattr(matrix, "m", matrix.n))
+            first = as_vector(name, vector if columns is None else columns[:, 0], size)
+            problem = self._posed.with_vector(first)
+        if limits is not None:
+            problem = replaced(problem, constraints=with_limits(problem.constraints, limits))
+        return started_at(start, problem, options, columns)
 
     def _continues(self, vector: Any) -> bool:
         """Whether the last answer suits these columns."""
         start = getattr(self._start, "x", self._start)
-        if np.ndim(start) < 2:
+        if (start.ndim if type(start) is np.ndarray else np.ndim(start)) < 2:
             return True
         return getattr(vector, "shape", ())[1:] == np.shape(start)[1:]
 
@@ -264,12 +287,15 @@ class Solver:
             If it has another shape, or an entry that is not finite.
         """
         kept = _private(matrix)
-        new, old = self._read(kept), self._space.matrix
+        new, old = self._read(kept), self._prepared.matrix
         shapes = [(getattr(each, "m", each.n), each.n) for each in (old, new)]
         if shapes[0] != shapes[1]:
             raise InputError(f"the matrix must keep its shape {shapes[0]}, but has {shapes[1]}")
-        self._space.update(with_near_nullspace(new, self._space.options.near_nullspace))
+        self._prepared.update(with_near_nullspace(new, self._prepared.options.near_nullspace))
+        matrices = {"matrix": new, "gram": new} if new.is_gram else {"matrix": new}
+        self._posed = replaced(self._posed, **matrices)
         self._matrix, self._last = kept, None
+        self._labelled = has_labels(kept, self._keywords)
 
     def adjoint(self, v: ArrayLike, /) -> Adjoint:
         """The derivatives of vᵀx at the last solution x, from one solve with the Jacobian.
@@ -293,13 +319,14 @@ class Solver:
         """
         if self._last is None:
             raise InputError("adjoint needs the last call to be a solve that succeeded")
-        (vector, own, last), space = self._last, self._space
-        options, n = _with(space.options, x0=None, time_limit=np.inf), len(last.x)
+        (vector, own, last, *limits), prepared = self._last, self._prepared
+        options, n = replaced(prepared.options, x0=None, time_limit=np.inf), len(last.x)
         weights = as_vector("v", v, n)[:, None] if last.x.ndim == 1 else as_columns("v", v, n)
         x = last.x if last.x.ndim == 2 else last.x[:, None]
         if weights is None or weights.shape != x.shape:
             raise InputError(f"v must have the shape {x.shape} of x, but has {np.shape(v)}")
-        task = pose(self._kind, space.matrix, vector, options, **own)
+        changed = {name: value for name, value in own.items() if value is not self._keywords[name]}
+        task = self._task(vector, limits[0] if limits else None, changed, options, None)
         y = x[:0] if last.multipliers is None else last.multipliers.reshape(-1, x.shape[1])
         b = (
             getattr(task.problem, "b", task.problem.q)[:, None]
@@ -308,9 +335,7 @@ class Solver:
         )
         rows = own.get("constraints")
         given = self._matrix, None if rows is None else given_matrix(rows, n)
-        space.begin(options, time.perf_counter())
-        with np.errstate(all="ignore"):
-            found = adjoint(task, x, y, weights, space)
+        found = prepared.adjoint(task, Solution(x, y, weights), time.perf_counter())
         return Adjoint._of(task.problem, found, (x, y, b), given)
 
 
@@ -329,10 +354,3 @@ def _private(value: Any) -> Any:
         value.indptr, value.indices, value.data = (each.copy() for each in parts(value))
         return value
     return value.copy() if type(value) is np.ndarray else deepcopy(value)
-
-
-def _with(record: Record, **changes: Any) -> Record:
-    """`dataclasses.replace`, which would take a tenth of a small warm solve."""
-    result = object.__new__(type(record))
-    vars(result).update(vars(record), **changes)
-    return result

@@ -14,8 +14,8 @@ from ..linear.pool import ThreadPool
 from ..linear.protocol import Work
 from ..linear.threads import blas_threads
 from ..methods.dense.active_set import Found
-from ..methods.results import stats_of
-from .task import Steps, Task
+from ..methods.results import build_result, stats_of
+from .task import Reduction, Solve, Task
 
 #: The columns of one block: at most this many, few enough to stay in cache, and few enough that
 #: their work is soon done.
@@ -45,7 +45,20 @@ class Answers:
         self.history: tuple[Step, ...] = ()
 
 
-def one_by_one(task: Task, work: Work, method: Together | None) -> Steps:
+class Columns(Reduction):
+    def __init__(self, work: Work, together: Callable[[Task], Together | None]) -> None:
+        self._work, self._together = work, together
+
+    def apply(self, task: Task) -> Task:
+        """That of the first column."""
+        x0 = task.x0 if task.x0 is None or task.x0.ndim == 1 else task.x0[:, 0]
+        return Task(task.problem, task.options, x0)
+
+    def solve(self, task: Task, inner: Solve) -> Result:
+        return one_by_one(task, self._work, self._together(task), inner)
+
+
+def one_by_one(task: Task, work: Work, method: Together | None, inner: Solve) -> Result:
     """`method` takes all columns together first. Each that it leaves becomes a task."""
     assert task.columns is not None
     problem, options, columns, starts = task.problem, task.options, task.columns, task.x0
@@ -58,7 +71,7 @@ def one_by_one(task: Task, work: Work, method: Together | None) -> Steps:
             _together(method, work, columns, starts, found)
     for j in np.flatnonzero(~found.solved).tolist():
         x0 = None if starts is None else starts[:, j]
-        result = yield Task(problem.with_vector(columns[:, j].copy()), options, x0)
+        result = inner(Task(problem.with_vector(columns[:, j].copy()), options, x0))
         found.x[j], found.gradient[j] = result.x, 0.0 if result.dual is None else result.dual
         found.residual[j], found.error_estimate[j] = (
             result.residual,
@@ -124,19 +137,14 @@ def _joined(problem: Problem, found: Answers, others: dict[int, Result], work: W
     for stats in (result.stats for result in others.values()):
         method = method if stats.method == "newton" else stats.method
         linear_solver = stats.linear_solver
-    return Result(
-        x=np.ascontiguousarray(found.x.T),
-        status=status,
-        success=not failed,
-        message=message,
-        nit=len(found.history),
-        residual=float(found.residual.max()),
-        fun=float(found.fun.sum()) if problem.minimize else None,
-        dual=None if problem.equation else np.ascontiguousarray(found.gradient.T),
-        active_mask=problem.graph.sides(found.x).T,
-        certificate=certificate,
-        history=found.history,
-        stats=stats_of(work, method, linear_solver),
-        error_estimate=error_estimate,
-        multipliers=np.ascontiguousarray(found.multipliers.T) if problem.constraints else None,
+    return build_result(
+        problem,
+        (found.x.T, found.gradient.T, float(found.residual.max())),
+        (status, message),
+        found.history,
+        stats_of(work, method, linear_solver),
+        error_estimate,
+        certificate,
+        found.multipliers.T if problem.constraints else None,
+        float(found.fun.sum()),
     )

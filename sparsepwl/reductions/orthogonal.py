@@ -5,7 +5,6 @@ is left to the optimality conditions.
 """
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -16,42 +15,49 @@ from ..linear.protocol import Work
 from ..linear.threads import blas_threads
 from ..methods.checks.squares import UNCONFIRMED
 from ..methods.dense.lawson_hanson import LawsonHanson
-from ..methods.results import stats_of
+from ..methods.results import build_result, stats_of
 from ..methods.run import show
 from .columns import Together, one_by_one
-from .task import Steps, Task
+from .task import Reduction, Solve, Task
 
 #: The largest estimated error of x that is left as it is.
 _ACCURATE = 1e-8
 
 
-def before(task: Task, work: Work) -> Steps:
+class QRFirst(Reduction):
     """The method goes first. A task that it leaves is handed on as it is."""
-    problem, options = task.problem, task.options
-    if not options.max_iter:
-        return None
-    if task.columns is not None and (options.callback or options.verbose):
-        return (yield from one_by_one(task, work, None))
-    with blas_threads(1):
-        method = LawsonHanson(problem, options)
-    if task.columns is not None:
-        return (yield from one_by_one(task, work, Together(method.many, method.R.size)))
-    own = _attempt(method, task, work, task.history)
-    if own and own.success:
-        return _shown(own, task, work)
-    return _better(method, own, (yield task))
+
+    def __init__(self, work: Work) -> None:
+        self._work = work
+
+    def solve(self, task: Task, inner: Solve) -> Result | None:
+        problem, options, work = task.problem, task.options, self._work
+        if not options.max_iter:
+            return None
+        if task.columns is not None and (options.callback or options.verbose):
+            return one_by_one(task, work, None, inner)
+        with blas_threads(1):
+            method = LawsonHanson(problem, options)
+        if task.columns is not None:
+            return one_by_one(task, work, Together(method.many, method.R.size), inner)
+        own = _attempt(method, task, work, task.history)
+        if own and own.success:
+            return _shown(own, task, work)
+        return _better(method, own, inner(task))
 
 
-def after(task: Task, general: Callable[[Task], Steps], work: Work) -> Steps:
+class QRLast(QRFirst):
     """The method mends a stall, and an answer that AᵀA has left with few digits."""
-    result = yield from general(task)
-    if not result or result.status not in (Status.solved, Status.stalled):
-        return result
-    if result.success and (result.error_estimate or 1.0) <= _ACCURATE:
-        return result
-    method = LawsonHanson(task.problem, task.options)
-    own = _attempt(method, task, work, result.history)
-    return _shown(own, task, work) if own and own.success else _better(method, own, result)
+
+    def solve(self, task: Task, inner: Solve) -> Result | None:
+        result, work = inner(task), self._work
+        if result.status not in (Status.solved, Status.stalled):
+            return result
+        if result.success and (result.error_estimate or 1.0) <= _ACCURATE:
+            return result
+        method = LawsonHanson(task.problem, task.options)
+        own = _attempt(method, task, work, result.history)
+        return _shown(own, task, work) if own and own.success else _better(method, own, result)
 
 
 def _attempt(
@@ -67,20 +73,13 @@ def _attempt(
     work.factorizations += 1
     (residual, changed), solved = found.steps[0], bool(found.solved[0])
     estimate, seconds = float(found.error_estimate[0]), time.perf_counter() - work.started
-    return Result(
-        x=found.x[0],
-        status=Status.solved if solved else Status.stalled,
-        success=solved,
-        message=SOLVED + caveat(estimate) if solved else "",
-        nit=len(history) + 1,
-        residual=residual,
-        fun=problem.objective(found.x[0], found.gradient[0]),
-        dual=found.gradient[0],
-        active_mask=problem.graph.sides(found.x[0]),
-        certificate=None,
-        history=(*history, Step(len(history) + 1, "newton", residual, int(changed), seconds)),
-        stats=stats_of(work, "newton", "dense"),
-        error_estimate=estimate if solved else None,
+    return build_result(
+        problem,
+        (found.x[0], found.gradient[0], residual),
+        (Status.solved, SOLVED + caveat(estimate)) if solved else (Status.stalled, ""),
+        (*history, Step(len(history) + 1, "newton", residual, int(changed), seconds)),
+        stats_of(work, "newton", "dense"),
+        estimate if solved else None,
         multipliers=np.asarray(found.multipliers)[0],
     )
 

@@ -1,36 +1,66 @@
 """Rows with a single entry are bounds, which is how OSQP's users give them. They are solved so."""
 
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..core.matrix import parts, take_rows, to_csr
 from ..core.polyline import kinked_graph
 from ..core.problem import Constraints, Problem
+from ..core.records import replaced
 from ..core.result import Result, Status
+from ..core.substitution import cancel
 from ..core.types import Indices, Vector
 from ..kernels.matrix import single_rows
-from .substitution import cancel
-from .task import Steps, Task
+from .task import Derivatives, Differentiate, Reduction, Solution, Task
 
 
-class Singletons:
-    """The problem with tighter bounds and the other rows, and the way back from its answers.
+class Singletons(Reduction):
+    """Rows whose bounds contradict one another stay rows, so that the run proves it."""
 
-    Rows whose bounds contradict one another stay rows, so that the run proves it.
-    """
+    restates = False
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, C: Vector | sparse.csr_array) -> None:
+        self.C, self._entries = C, single_rows(*parts(to_csr(C)))
+        self._last: _Tightened | None = None
+
+    def _tightened(self, problem: Problem) -> "_Tightened":
+        last = self._last
+        if not (
+            last
+            and last.given.graph is problem.graph
+            and last.given.constraints is problem.constraints
+        ):
+            last = self._last = _Tightened(problem, self._entries, last)
+        return last
+
+    def apply(self, task: Task) -> Task:
+        own = self._tightened(task.problem)
+        simpler = replaced(task.problem, graph=own.graph, constraints=own.rest)
+        return replaced(task, problem=simpler, y0=None if task.y0 is None else task.y0[own.kept])
+
+    def restore(self, task: Task, simpler: Task, result: Result) -> Result:
+        return self._tightened(task.problem).restored(result)
+
+    def adjoint(self, task: Task, solution: Solution, inner: Differentiate) -> Derivatives:
+        own = self._tightened(task.problem)
+        found = inner(self.apply(task), solution._replace(y=solution.y[own.kept]))
+        return Derivatives(found.q, *own.derivatives(found.bounds, found.limits))
+
+
+class _Tightened:
+    """The bounds that the limits of those rows give, and the rows that are left."""
+
+    def __init__(
+        self, problem: Problem, entries: tuple[Any, ...], last: "_Tightened | None"
+    ) -> None:
         assert problem.constraints
         (C, low, high), graph = problem.constraints, problem.graph
-        self._given, self.problem, self.kept = problem, problem, np.ones(len(low), dtype=bool)
-        single, column, value = single_rows(*parts(to_csr(C)))
-        #: Whether the problem has become simpler.
-        self.found = bool(single.size) or not len(low)
+        self.given, self.kept = problem, np.ones(len(low), dtype=bool)
+        single, column, value = entries
         #: For the lower and the upper bounds: the rows that set one, their unknowns and entries.
         self._owners: list[tuple[Indices, Indices, Vector]] = []
-        if not self.found:
-            return
         ends = low[single] / value + 0.0, high[single] / value + 0.0
         ends, given = (np.minimum(*ends), np.maximum(*ends)), (graph.lower, graph.upper)
         lower, upper = tight = np.array(given)
@@ -39,23 +69,18 @@ class Singletons:
         if not (fits := (lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
             tight[:] = np.where(fits, tight, given)
         self.kept[single[fits[column]]] = False
-        rest = Constraints(take_rows(C, self.kept), low[self.kept], high[self.kept])
-        self.found = not self.kept.all() or not len(low)
-        self.problem = replace(
-            problem,
-            graph=kinked_graph(lower, upper, *graph.outer_forces()),
-            constraints=rest if self.kept.any() else None,
-        )
+        self.graph = kinked_graph(lower, upper, *graph.outer_forces())
+        self.rest: Constraints | None = None
+        if self.kept.any():
+            alike = last and last.rest and np.array_equal(last.kept, self.kept)
+            rows = last.rest.C if last and last.rest and alike else take_rows(C, self.kept)
+            self.rest = Constraints(rows, low[self.kept], high[self.kept])
         for end, bound, own in zip(ends, tight, given, strict=True):
             sets = np.nonzero((end == bound[column]) & (end != own[column]))[0][::-1]
             first = np.full(len(bound), -1)
             first[column[sets]] = sets
             sets = first[first >= 0]
             self._owners.append((single[sets], column[sets], value[sets]))
-
-    def reduce(self, task: Task) -> Steps:
-        y0 = None if task.y0 is None else task.y0[self.kept]
-        return self._restored((yield replace(task, problem=self.problem, y0=y0)))
 
     def derivatives(self, by_bounds: Vector, by_limits: Vector) -> tuple[Vector, Vector]:
         """Those by the given bounds and limits, from those by the simpler problem's.
@@ -71,9 +96,9 @@ class Singletons:
             bounds[end, columns] = 0.0
         return bounds, limits
 
-    def _restored(self, result: Result) -> Result:
+    def restored(self, result: Result) -> Result:
         assert result.dual is not None
-        graph, tight = self._given.graph, self.problem.graph
+        graph, tight = self.given.graph, self.graph
         x, dual, proof = result.x.T, result.dual.T, result.certificate
         segments = graph.segments_near(x, dual, 0.0, graph.segments(x))
         excess = graph.balance(segments, x, dual) * (graph.distance(x, dual)[0] != 0)
@@ -81,13 +106,13 @@ class Singletons:
         y = result.x[:0] if result.multipliers is None else result.multipliers
         y, taken = self._completed(y.T, excess)
         if proof is not None and result.status == Status.infeasible:
-            assert self.problem.constraints
-            C = self.problem.constraints.C
+            assert self.rest
+            C = self.rest.C
             force = cancel(C.T @ proof, abs(C).T @ np.abs(proof))
             proof = self._completed(proof.T, force.T)[0].T
             proof /= np.maximum(np.abs(proof).max(axis=0), 1.0)
         sides = graph.sides(x).T
-        return replace(
+        return replaced(
             result, multipliers=y.T, dual=(dual - taken).T, active_mask=sides, certificate=proof
         )
 

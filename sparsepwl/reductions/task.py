@@ -1,21 +1,21 @@
 """The one interface of the reductions.
 
-A reduction is a generator. It takes a `Task`, yields each simpler task, and is sent that task's
-`Result`. It returns the result in the terms of its own task, or None to leave that to the rest of
-the plan. It solves nothing itself, and its result is checked by its caller.
+A reduction is built from the structure of a problem, and is kept while that stays the same. It
+solves nothing itself: it hands each simpler task to `inner`, and its caller checks its answer.
 """
 
-from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
-from typing import TypeAlias
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 from ..core.options import Options
 from ..core.problem import Problem
+from ..core.records import replaced
 from ..core.result import Result, Step
 from ..core.types import Vector
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Task:
     """A problem, and what a solve of it needs. Each 2-D array has a column for each vector."""
 
@@ -30,11 +30,50 @@ class Task:
     history: tuple[Step, ...] = ()
 
 
-Steps: TypeAlias = Generator[Task, Result, Result | None]
+class Solution(NamedTuple):
+    """x, the multipliers, and the v of vᵀx, each with a column for each of a task's vectors."""
+
+    x: Vector
+    y: Vector
+    v: Vector
+
+
+class Derivatives(NamedTuple):
+    """Those of vᵀx, with a column for each x."""
+
+    q: Vector
+    #: By the lower and by the upper ends of φ, and the same for the limits of the constraints.
+    bounds: Vector
+    limits: Vector
+
+
+Solve: TypeAlias = Callable[[Task], Result]
+Differentiate: TypeAlias = Callable[[Task, Solution], Derivatives]
+
+
+class Reduction:
+    """As it stands it changes nothing. One that needs several simpler tasks overrides `solve`."""
+
+    #: Whether its simpler tasks state the same equations, so that their check is the task's own.
+    restates = True
+
+    def apply(self, task: Task) -> Task:
+        return task
+
+    def restore(self, task: Task, simpler: Task, result: Result) -> Result | None:
+        """The result in the terms of the task, or None to leave that to the rest of the plan."""
+        return result
+
+    def adjoint(self, task: Task, solution: Solution, inner: Differentiate) -> Derivatives:
+        return inner(task, solution)
+
+    def solve(self, task: Task, inner: Solve) -> Result | None:
+        simpler = self.apply(task)
+        return self.restore(task, simpler, inner(simpler))
 
 
 def seeing(options: Options, restore: Callable[[Vector], Vector]) -> Options:
     """The options for a simpler task, whose iterates the caller's callback sees restored."""
     if not (callback := options.callback):
         return options
-    return replace(options, callback=lambda step: callback(replace(step, x=restore(step.x))))  # type: ignore[arg-type]
+    return replaced(options, callback=lambda step: callback(replaced(step, x=restore(step.x))))

@@ -20,11 +20,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..core.result import Result
 from ..core.squares import Gram, LeastSquares
 from ..core.types import Indices, Vector
 from ..kernels.lasso import sweep
 from ..linear.protocol import Work
-from .task import Steps, Task, seeing
+from .task import Reduction, Solve, Task, seeing
 
 #: The rounding of the gradient is far below this share of ‖b‖ + ‖A x‖, for a column of length 1.
 _SLACK = 1e-10
@@ -40,7 +41,17 @@ _SETTLED = 1e-15
 _FEW_ENTRIES = 100_000
 
 
-def working_sets(task: Task, work: Work) -> Steps:
+class WorkingSets(Reduction):
+    restates = False
+
+    def __init__(self, work: Work) -> None:
+        self._work = work
+
+    def solve(self, task: Task, inner: Solve) -> Result | None:
+        return _by_working_sets(task, self._work, inner)
+
+
+def _by_working_sets(task: Task, work: Work, solve: Solve) -> Result:
     problem, options = task.problem, task.options
     assert isinstance(problem, LeastSquares)
     gram, graph = problem.gram, problem.graph
@@ -72,10 +83,10 @@ def working_sets(task: Task, work: Work) -> Steps:
         inner = seeing(options, partial(_embedded, columns=columns, n=gram.n))
         if reserve and len(columns) > gram.m:  # Newton's first systems would be singular
             inner = replace(inner, method="interior")
-        result = yield Task(part, inner, x[columns], history=result.history if result else ())
+        result = solve(Task(part, inner, x[columns], history=result.history if result else ()))
         x = _embedded(result.x, columns, gram.n)
         if not result.success:  # the whole problem goes on, or is only measured
-            return (yield Task(problem, options, x, history=result.history))
+            return solve(Task(problem, options, x, history=result.history))
         misfit = -problem.b
         misfit[rows] += part.gram.forward(result.x)
         result = replace(result, fun=0.5 * float(misfit @ misfit) + _penalty(part, result.x))

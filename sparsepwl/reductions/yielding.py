@@ -9,10 +9,10 @@ from ..core.matrix import multiply
 from ..core.optimality import ALMOST, ratios
 from ..core.problem import Constraints, Problem
 from ..core.residual import evaluate
-from ..core.result import Status
+from ..core.result import Result, Status
 from ..core.saddle import Constrained
 from ..core.types import TINY, Vector
-from .task import Steps, Task
+from .task import Reduction, Solve, Task
 
 #: A limit may be wrong by this share of the room that the data leaves x. A room beyond the second
 #: number is more likely a big M the larger it is, so from there on it counts for ever less.
@@ -25,15 +25,22 @@ _FAILED = Status.infeasible, Status.stalled, Status.almost_solved
 _YIELDED = "; the limits conflict by no more than rounding or the tolerance, and have yielded"
 
 
-def yielding_limits(task: Task) -> Steps:
-    """The limits are only touched once a run has found no x that meets them as they are.
+class YieldingLimits(Reduction):
+    """The limits are only touched once a run has found no x that meets them as they are."""
 
-    They move to its best point if that is near enough. Otherwise a certificate tells whether
-    widening them all can help.
+    def solve(self, task: Task, inner: Solve) -> Result:
+        result = inner(task)
+        return _yielded(task, result, inner) if result.status in _FAILED else result
+
+
+def _yielded(task: Task, first: Result, inner: Solve) -> Result:
+    """The limits move to the best point if that is near enough.
+
+    Otherwise a certificate tells whether widening them all can help.
     """
     problem, tol, share, moved = task.problem, task.options.tol, 0.0, False
     assert isinstance(problem, Constrained)
-    first = result = yield task
+    result = first
     for _ in range(_TRIES):
         if result.status not in _FAILED:
             break
@@ -54,7 +61,7 @@ def yielding_limits(task: Task) -> Steps:
             simpler = replace(task, problem=_widened(problem, share * allowed))
         else:
             break
-        result = yield replace(simpler, history=result.history)
+        result = inner(replace(simpler, history=result.history))
         if result.success:
             point = evaluate(problem, result.x)
             gap = ratios(problem, point.x, point.gradient, point.terms).gap

@@ -1,24 +1,20 @@
 """The derivatives of a solution with respect to its data, by one solve with the Jacobian."""
 
 from contextlib import suppress
-from dataclasses import replace
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
-from ..core.conditions import conditions, lifted
 from ..core.errors import InputError
-from ..core.matrix import Matrix, StoredMatrix
+from ..core.matrix import StoredMatrix
 from ..core.problem import Problem
+from ..core.records import replaced
 from ..core.shapes import Clip
 from ..core.types import Segments, Vector
 from ..linear.protocol import Backend, LinearFailure
 from ..linear.regularized import Regularized
-from ..reductions.singletons import Singletons
-from ..reductions.task import Task
+from ..reductions.task import Derivatives, Solution
 from . import tuning
-from .threads import thread_limit
-from .workspace import Workspace
 
 #: The most steps of iterative refinement.
 _CORRECTIONS = 8
@@ -29,66 +25,34 @@ _SMALL, _ENTRIES = 64, 2**18
 _SPRING, _REGULAR = 1e-15, 1e6
 
 
-class Derivatives(NamedTuple):
-    """Those of vᵀx by q, the ends of φ and the limits of the rows, with a column for each x."""
+def adjoint(problem: Problem, columns: Vector | None, at: Solution, linear: Backend) -> Derivatives:
+    """The problem has no constraints left, and `linear` solves with the transpose of its matrix.
 
-    q: Vector
-    lb: Vector
-    ub: Vector
-    lower: Vector
-    upper: Vector
-
-
-def adjoint(task: Task, x: Vector, y: Vector, v: Vector, space: Workspace) -> Derivatives:
-    """x, the multipliers y and v have a column for each of the task's vectors.
-
-    All share the analysis, and those with the same active bounds and rows share the factor too.
+    All columns share the analysis, and those with the same active set share the factor too.
     """
-    problem, home, (n, count) = task.problem, space, x.shape
-    singletons = Singletons(problem) if problem.constraints else None
-    reduced, matrix = singletons.problem if singletons else problem, None
-    y = y[singletons.kept if singletons else slice(0)]
-    if reduced.constraints:
-        matrix = space.saddle(reduced.constraints.C)
-        home = space.of(conditions(reduced, matrix))
-    transposed, linear = home.facts.matrix, home.linear
-    if not (transposed.symmetric or matrix):  # with constraints, Aᵀ gives the same x
-        transposed = transposed.transposed
-        linear = home.of(replace(problem, matrix=transposed)).linear
 
-    def posed(k: int, operator: Matrix) -> tuple[Problem, Vector]:
-        """The problem of one column with this matrix, and its solution."""
-        one = reduced if task.columns is None else reduced.with_vector(task.columns[:, k].copy())
-        point = x[:, k].copy()
-        if matrix:
-            point = lifted(one, whole := conditions(one, matrix), point, y[:, k])
-            one = whole
-        return replace(one, matrix=operator), point
+    def posed(k: int) -> Problem:
+        return problem if columns is None else problem.with_vector(columns[:, k].copy())
 
     # From here on each row belongs to one column of x.
-    first, (points, loads) = posed(0, transposed)[0], np.zeros((2, count, transposed.n))
-    points[:, :n], points[:, n : n + len(y)], loads[:, :n] = x.T, y.T, v.T
-    graph = first.graph
+    points, loads, graph = np.ascontiguousarray(at.x.T), np.ascontiguousarray(at.v.T), problem.graph
+    matrix = problem.matrix
+    matrix = matrix if matrix.symmetric or matrix.is_saddle else matrix.transposed
+    transposed = replaced(problem, matrix=matrix)
     segments, sides = graph.segments(points), graph.sides(points)
-    with thread_limit(home.facts.matrix, space.options):
-        w, left = _solve_together(first, segments, loads)
-        for k in sorted(left, key=lambda k: segments[k].tobytes()):
-            one = posed(k, transposed)[0] if k else first
-            w[k] = _solve_jacobian(one, linear, segments[k], loads[k])
-        for k in () if graph.moves[:n].all() else range(count):
-            one, point = posed(k, home.facts.matrix)
-            sides[k, ~graph.moves & (one.gradient(point) < 0)] = 1  # the equal bound that holds x
-        if isinstance(graph, Clip):
-            by_end = -graph.weights * w
-        else:
-            held = (points == graph.lower) | (points == graph.upper)
-            by_end = (loads - [*map(first.product, w)]) * held
-    ends = by_end.T[:n] * np.array([sides.T[:n] < 0, sides.T[:n] > 0])
-    # A row's limit is part of the q of its multiplier, in whose row A has the sign of -C.
-    limits = w.T[n : n + len(y)] * np.array([y <= 0, y > 0])
-    if singletons:  # a row with one entry may be what holds x
-        ends, limits = singletons.derivatives(ends, limits)
-    return Derivatives(-w.T[:n], *ends, *limits)
+    w, left = _solve_together(transposed, segments, loads)
+    for k in sorted(left, key=lambda k: segments[k].tobytes()):
+        one = replaced(posed(k), matrix=matrix) if k else transposed
+        w[k] = _solve_jacobian(one, linear, segments[k], loads[k])
+    for k in () if graph.moves[problem.primal].all() else range(len(points)):
+        sides[k, ~graph.moves & (posed(k).gradient(points[k]) < 0)] = 1  # the bound that holds x
+    if isinstance(graph, Clip):
+        by_end = -graph.weights * w
+    else:
+        held = (points == graph.lower) | (points == graph.upper)
+        by_end = (loads - [*map(transposed.product, w)]) * held
+    ends = by_end.T * np.array([sides.T < 0, sides.T > 0])
+    return Derivatives(-w.T, ends, ends[:, :0])
 
 
 def _solve_together(problem: Problem, segments: Segments, v: Vector) -> tuple[Vector, list[int]]:

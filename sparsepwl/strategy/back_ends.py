@@ -1,11 +1,11 @@
-"""Makes the back ends that `route_linear` names."""
+"""Makes the back ends that the rules name."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import partial
 from typing import cast
 
 from ..core.errors import InputError
-from ..core.matrix import Matrix, StoredMatrix
+from ..core.matrix import StoredMatrix
 from ..core.options import MULTIGRIDS
 from ..core.saddle import Saddle
 from ..core.squares import Gram
@@ -13,6 +13,7 @@ from ..linear.chain import FallbackChain
 from ..linear.direct.block import Block
 from ..linear.direct.dense import Dense
 from ..linear.direct.factorizing import Direct
+from ..linear.direct.minimum_norm import MinimumNorm
 from ..linear.direct.normal import DenseNormalEquations, NormalEquations
 from ..linear.direct.schur import Condensed, Schur
 from ..linear.direct.stable import Orthogonal, stable
@@ -24,11 +25,13 @@ from ..linear.multigrid.backend import Multigrid
 from ..linear.multigrid.classical import classical
 from ..linear.multigrid.level import Coarsening
 from ..linear.multigrid.pyamg import ideal_restriction, smoothed_aggregation
-from ..linear.protocol import Backend, Work
+from ..linear.protocol import Backend
+from ..methods.run import Run
 from . import tuning
 from .matrix_classes import aggregates
-from .route_linear import Choice, back_ends
 from .structure import Structure, sparse_cholesky
+from .table import Case
+from .traits import heavy_factor, prices
 
 INSTALL_CHOLMOD = (
     "linear_solver='cholmod' needs scikit-sparse. On Debian or Ubuntu: "
@@ -37,57 +40,174 @@ INSTALL_CHOLMOD = (
 )
 
 
-def structure(matrix: Matrix, work: Work) -> Structure:
-    return Structure(matrix, work, automatic)
+# What a method may ask to run on. Each returns what to do if the method does not end the run.
 
 
-def automatic(matrix: StoredMatrix, work: Work) -> FallbackChain:
-    return fallback_chain(structure(matrix, work), "auto")
-
-
-def fallback_chain(facts: Structure, wanted: str) -> FallbackChain:
-    """The back end that was asked for, or for "auto" all that suit."""
-    _check(facts, wanted)
-
-    def candidates(definite: bool) -> Iterator[Backend]:
-        for choice in back_ends(facts, wanted, definite):
-            yield make(facts.formed if choice.formed else facts, choice, definite, wanted)
-
-    def multigrid(matrix: Matrix, work: Work) -> Multigrid:
-        new = facts if matrix is facts.matrix else structure(matrix, work)
-        name = wanted if wanted in MULTIGRIDS else "amg"
-        return _multigrid(new, name, matrix.symmetric, tuning.MULTIGRID)
-
-    return FallbackChain(
-        facts.matrix, wanted, candidates, multigrid, lambda: facts.factorizer(True)
+def multigrid(run: Run) -> Callable[[], object] | None:
+    """Multigrid goes first among the back ends of Q, and stays there if it serves."""
+    chain, problem = (
+        cast(FallbackChain, run.linear),
+        getattr(run.problem, "objective_part", run.problem),
     )
+    if run.problem.saddle:
+        if not isinstance(chain.current, Schur):
+            return None
+        chain = cast(FallbackChain, chain.current.current)
+    linear = chain.multigrid(run.work)
+    linear.keep_alive(problem.graph.moves)
+    return lambda: chain.current is linear and chain.advance()
 
 
-def make(facts: Structure, choice: Choice, definite: bool, wanted: str = "auto") -> Backend:
-    matrix, work, name, budget = facts.matrix, facts.work, choice.name, choice.budget or 0.0
-    if name == "krylov" and definite and facts.sweeps and facts.nnz > facts.n:
-        return SSOR(matrix, work, definite, budget)
-    if name == "krylov":
-        return Krylov(matrix, work, definite, budget)
-    if isinstance(matrix, Saddle):
-        return _for_saddle(facts, matrix, name, wanted)
+def cholesky(run: Run) -> Callable[[], object] | None:
+    """So does the sparse Cholesky factorization."""
+    chain = cast(FallbackChain, run.linear)
+    if chain.current is (direct := chain.factorization()):
+        return None
+    chain.prefer(direct, update=False)
+    return lambda: run.method != "condensation" and chain.current is direct and chain.advance()
+
+
+def least_norm(run: Run) -> Callable[[], object]:
+    """Steps of least norm, for singular systems that no shift makes regular."""
+    usual, run.linear = run.linear, MinimumNorm(run.problem, run.work)
+    return lambda: setattr(run, "linear", usual)
+
+
+# With constraints.
+
+
+def _for_saddle(kind: type[Direct], case: Case) -> Direct:
+    direct = kind(cast(Saddle, case.facts.matrix), case.facts.work, False)
+    direct.least_shift = direct.least_shift or 1e-14  # dependent rows make every system singular
+    return direct
+
+
+def normal_equations(case: Case) -> Backend:
+    diagonal = case.facts.hessian.matrix.is_diagonal
+    return _for_saddle(NormalEquations if diagonal else DenseNormalEquations, case)
+
+
+def schur(case: Case) -> Backend:
+    assert case.facts.inner
+    return Schur(cast(Saddle, case.facts.matrix), case.facts.inner())
+
+
+def pivoted(case: Case) -> Backend:
+    return _for_saddle(SuperLU if case.options.linear_solver == "superlu" else Dense, case)
+
+
+def block_elimination(case: Case) -> Backend:
+    """It leaves the smaller of x and y."""
+    Q, m = case.facts.hessian, case.facts.matrix.constraints
+    if m > Q.n:
+        return _for_saddle(Condensed, case)
+    return schur(case) if m <= tuning.FEW_CONSTRAINTS or not Q.stored else normal_equations(case)
+
+
+def ldl(case: Case) -> Backend:
+    from ..linear.direct.ldl import QuasiDefinite
+
+    return _for_saddle(QuasiDefinite, case)
+
+
+def more_digits(case: Case) -> Backend:
+    """Unlike the others it is stable with any shift."""
+    from ..linear.direct.ldl import DoubleDouble
+
+    filled = case.facts.nnz > tuning.FILLED * case.facts.n**2
+    return _for_saddle(Dense if filled else DoubleDouble, case)
+
+
+# Without constraints.
+
+
+def asked_for(case: Case) -> Backend:
+    facts, wanted, matrix = case.facts, case.options.linear_solver, case.facts.matrix
+    if wanted in ("auto", "krylov"):
+        return _krylov(facts, case.definite, prices(case).utmost)
     if isinstance(matrix, Gram):
-        return {"dense": Orthogonal, "block": Block}.get(name, stable)(matrix, work)
-    assert isinstance(matrix, StoredMatrix)
-    if name in MULTIGRIDS:
-        return _multigrid(facts, name, definite, budget)
-    if name == "dense":
-        return Dense(matrix, work, definite)
-    if name == "reordering":
-        return Reordering(matrix, work, definite)
+        return (Orthogonal if wanted == "dense" else stable)(matrix, facts.work)
+    if wanted in MULTIGRIDS:
+        return make_multigrid(facts, wanted, case.definite, prices(case).utmost)
+    kind: type[Direct] = Dense if wanted == "dense" else SuperLU
     if wanted == "cholmod":
-        from ..linear.direct.cholmod import Cholmod
-
-        return Cholmod(matrix, work, definite)
-    return SuperLU(matrix, work, definite) if wanted == "superlu" else facts.factorizer(definite)
+        from ..linear.direct.cholmod import Cholmod as kind
+    return kind(cast(StoredMatrix, matrix), facts.work, case.definite)
 
 
-def _multigrid(facts: Structure, name: str, definite: bool, budget: float) -> Multigrid:
+def _krylov(facts: Structure, definite: bool, budget: float) -> Backend:
+    kind = SSOR if definite and facts.sweeps and facts.nnz > facts.n else Krylov
+    return kind(facts.matrix, facts.work, definite, budget)
+
+
+def _iteration(name: str, case: Case, budget: float) -> Backend:
+    facts, definite = prices(case).facts, prices(case).definite
+    if name == "krylov":
+        return _krylov(facts, definite, budget)
+    return make_multigrid(facts, name, definite, budget)
+
+
+def krylov_on_a(case: Case) -> Backend:
+    return _krylov(case.facts, case.definite, tuning.BRIEF_SQUARES)
+
+
+def free_block(case: Case) -> Backend:
+    return Block(cast(Gram, case.facts.matrix), case.facts.work)
+
+
+def stable_factor(case: Case) -> Backend:
+    return stable(cast(Gram, case.facts.matrix), case.facts.work)
+
+
+def brief_krylov(case: Case) -> Backend:
+    most = case.facts.n / 25 if prices(case).is_filled else tuning.BRIEF
+    return _iteration("krylov", case, min(most, tuning.BRIEF))
+
+
+def amg(case: Case) -> Backend:
+    return _iteration("amg", case, tuning.MULTIGRID)
+
+
+def pyamg(case: Case) -> Backend:
+    return _iteration("pyamg", case, tuning.MULTIGRID)
+
+
+def reordering(case: Case) -> Backend:
+    return Reordering(cast(StoredMatrix, case.facts.matrix), case.facts.work, False)
+
+
+def long_krylov(case: Case) -> Backend:
+    worth = prices(case).worth(prices(case).rough.seconds)
+    return _iteration("krylov", case, min(2 * worth, tuning.LONG))
+
+
+def patient_krylov(case: Case) -> Backend:
+    return _iteration("krylov", case, prices(case).patience)
+
+
+def patient_amg(case: Case) -> Backend:
+    return _iteration("amg", case, prices(case).patience / 10)
+
+
+def patient_pyamg(case: Case) -> Backend:
+    return _iteration("pyamg", case, prices(case).patience / 10)
+
+
+def dense_factor(case: Case) -> Backend:
+    facts = prices(case).facts
+    return Dense(cast(StoredMatrix, facts.matrix), facts.work, prices(case).definite)
+
+
+def sparse_factor(case: Case) -> Backend:
+    own = prices(case)
+    return own.heavy_factorizer() if heavy_factor(case) else own.facts.factorizer(own.definite)
+
+
+def utmost_krylov(case: Case) -> Backend:
+    return _iteration("krylov", case, prices(case).utmost)
+
+
+def make_multigrid(facts: Structure, name: str, definite: bool, budget: float) -> Multigrid:
     matrix = cast(StoredMatrix, facts.matrix)
     coarsening: Coarsening
     if name == "amg":
@@ -102,27 +222,7 @@ def _multigrid(facts: Structure, name: str, definite: bool, budget: float) -> Mu
     return multigrid
 
 
-def _for_saddle(facts: Structure, matrix: Saddle, name: str, wanted: str) -> Backend:
-    if name == "schur":
-        return Schur(
-            matrix, facts.inner() or fallback_chain(structure(matrix.Q, facts.work), wanted)
-        )
-    if name in ("ldl", "double-double"):
-        from ..linear.direct.ldl import DoubleDouble, QuasiDefinite
-
-        return (QuasiDefinite if name == "ldl" else DoubleDouble)(matrix, facts.work, False)
-    kinds: dict[str, type[Direct]] = {
-        "normal": NormalEquations if matrix.Q.is_diagonal else DenseNormalEquations,
-        "condensed": Condensed,
-        "dense": Dense,
-        "superlu": SuperLU,
-    }
-    direct = kinds[name](matrix, facts.work, False)
-    direct.least_shift = direct.least_shift or 1e-14  # dependent rows make every system singular
-    return direct
-
-
-def _check(facts: Structure, wanted: str) -> None:
+def check_wanted(facts: Structure, wanted: str) -> None:
     matrix = facts.matrix
     if matrix.matrix_free and wanted not in ("auto", "krylov"):
         raise InputError(f"linear_solver={wanted!r} needs the matrix's entries; use 'krylov'")

@@ -1,100 +1,92 @@
-"""Runs the plan's methods in turn until one ends the run, and checks how it ended."""
+"""Runs the methods of a plan in turn, and has the last checks made of their outcome."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
-import numpy as np
-
-from ..core.problem import Problem
-from ..core.result import Status
-from ..core.shapes import Box
-from ..linear.protocol import LinearFailure, OutOfTime, TooLarge
+from ..core.records import replaced
+from ..core.result import Result, Status
+from ..core.squares import LeastSquares
+from ..linear.protocol import Backend, LinearFailure, OutOfTime, TooLarge
 from ..methods.checks.convexity import refute_convexity, screen
-from ..methods.first_order.accelerated import accelerated
-from ..methods.first_order.multipliers import multipliers
-from ..methods.first_order.relaxation import relaxation, underrelaxation
-from ..methods.interior.path_following import interior
-from ..methods.multilevel.constrained import constrained_multilevel
-from ..methods.multilevel.tnnmg import multilevel
-from ..methods.newton.condensation import condensation
-from ..methods.newton.dual import dual_newton
-from ..methods.newton.homotopy import homotopy
 from ..methods.newton.mending import confirm_least_squares
-from ..methods.newton.proximal import proximal
 from ..methods.newton.refinement import verify, verify_start
-from ..methods.newton.semismooth import semismooth_newton
+from ..methods.results import result_of
 from ..methods.run import Outcome, Run
 from ..methods.simplex.farkas import with_few_constraints
-from ..methods.simplex.highs import simplex
-from .route import Form, Plan, Stage
+from ..reductions.task import Task
+from .chains import automatic
 from .stalled import almost_solved, stalled
-
-METHODS: dict[str, Callable[..., Outcome]] = {
-    "newton": semismooth_newton,
-    "relaxation": relaxation,
-    "underrelaxation": underrelaxation,
-    "accelerated": accelerated,
-    "proximal": proximal,
-    "dual": dual_newton,
-    "multilevel": multilevel,
-    "multilevel with rows": constrained_multilevel,
-    "multipliers": multipliers,
-    "condensation": condensation,
-    "interior": interior,
-    "simplex": simplex,
-    "homotopy": homotopy,
-}
+from .structure import Structure
+from .table import Rule
+from .threads import thread_limit
 
 
-def execute(run: Run, plan: Plan) -> Outcome:
+def attempt(
+    task: Task,
+    facts: Structure,
+    linear: Backend,
+    plan: Iterator[Rule],
+    convex: bool = False,
+    refusal: Callable[[], str] = str,
+) -> Result:
+    """Run the plan on this back end. `convex` says that convexity has been checked before.
+
+    `refusal` may say why the Q of a problem with constraints is not convex. It is asked once the
+    first method's back end is in place, which it can then use.
+    """
+    problem, options = task.problem, task.options
+    options = options if options.x0 is task.x0 else replaced(options, x0=task.x0)
+    matrix = problem.gram if isinstance(problem, LeastSquares) else problem.matrix
+    with thread_limit(matrix, options):
+        start = problem.origin() if task.x0 is None else task.x0
+        run = Run(problem, options, linear, facts.work, start)
+        del start  # the run has its own copy
+        run.known_convex |= convex
+        run.back_end, run.history = partial(automatic, work=facts.work), list(task.history)
+        return result_of(run, _execute(run, plan, refusal))
+
+
+def _execute(run: Run, plan: Iterator[Rule], refusal: Callable[[], str]) -> Outcome:
+    check = confirm_least_squares if run.problem.least_squares else _check_convexity
+    first: Callable[[], str] | None = refusal
     try:
         outcome = screen(run)
-        while not outcome.final and (stage := next(plan.methods, None)):
-            outcome = _attempt(run, stage)
+        while not outcome.final and (rule := next(plan, None)):
+            outcome, first = _attempt(run, rule, first), None
             if not outcome.final:
                 outcome = verify(run, run.best)
             if not outcome.final and (run.history or run.failure):
                 outcome = refute_convexity(run) or outcome
         if not outcome.final:
             outcome = run.limit() if run.work.stopped else stalled(run)  # type: ignore[assignment]
-        check = CHECKS[plan.check.name]
         outcome = check(run, with_few_constraints(run, outcome))
         return (outcome.status == Status.stalled and almost_solved(run, check)) or outcome
     except OutOfTime:
         return run.out_of_time()
 
 
-def form_of(problem: Problem) -> Form:
-    graph, shifted = problem.graph, problem.shift is not None
-    long = graph.last - graph.first > 10
-    unloaded = graph.has_verticals and bool(np.count_nonzero(problem.q) < 0.1 * len(problem.q))
-    form = Form(
-        problem.minimize, problem.least_squares, shifted, graph.has_verticals, long, unloaded
-    )
-    if problem.saddle:
-        widths = (graph.upper - graph.lower)[problem.primal]
-        return form._replace(boxed=bool(np.isfinite(widths).all()))
-    if not isinstance(graph, Box):
-        return form
-    bounded = graph.moves & (np.isfinite(graph.lower) | np.isfinite(graph.upper))
-    return form._replace(bounded=int(np.count_nonzero(bounded)))
-
-
-def _attempt(run: Run, stage: Stage) -> Outcome:
+def _attempt(run: Run, rule: Rule, refusal: Callable[[], str] | None) -> Outcome:
+    """The first method comes with the `refusal`, and the start is examined before it runs."""
     if run.problem.saddle:  # the shift that one method's singular systems needed may harm the next
         run.linear.rewind()
-    method = verify_start if stage.name == "start" else METHODS[stage.name]
-    given = {"stall_limit": stage.stall_limit, "variant": stage.variant}
+    retreat, final = rule.on and rule.on(run), False
     try:
-        return method(run, **{key: value for key, value in given.items() if value is not None})
+        if refusal and (reason := refusal()):
+            return Outcome(run.best, Status.not_convex, reason)
+        outcome = (refusal and verify_start(run).if_final()) or rule.action(run)
+        final = outcome.final
+        return outcome
     except TooLarge as failure:
+        if run.linear.regularized:  # the usual back end may still serve a later method
+            return Outcome(run.best)
         return Outcome(run.best, Status.stalled, str(failure))
     except LinearFailure as failure:
         run.failure = str(failure)
         return Outcome(run.best)
+    finally:
+        if retreat and not final:
+            retreat()
 
 
 def _check_convexity(run: Run, outcome: Outcome) -> Outcome:
     return (outcome.status == Status.solved and refute_convexity(run)) or outcome
-
-
-CHECKS = {"convexity": _check_convexity, "least squares": confirm_least_squares}

@@ -3,10 +3,13 @@
 from typing import cast
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from ..core.options import Options
 from ..core.saddle import Saddle
 from ..core.squares import Gram
-from ..linear.direct.fill import fits
+from ..core.types import Vector
+from ..linear.direct.fill import Cost, fits
 from ..linear.pattern import is_thin
 from . import tuning
 from .structure import Structure
@@ -110,3 +113,19 @@ def is_wide_and_separable(facts: Structure) -> bool:
         return False
     lengths = 1.0 * np.bincount(matrix.rows.indices)
     return bool(lengths @ lengths >= max(tuning.FILLED * m * m, 4 * lengths.max(initial=0) ** 2))
+
+
+def forms_gram(gram: Gram, options: Options) -> bool:
+    """Whether AᵀA is formed at the outset: if it is cheap, or a back end or method asks for it."""
+    multilevel, wanted = options.method == "multilevel", options.linear_solver
+    if gram.matrix_free or (wanted == "krylov" and not multilevel):
+        return False
+    cheap = gram.dense or gram.n < tuning.KRYLOV_FROM or gram.entries <= 3 * gram.nnz
+    return (wanted != "auto" or multilevel or cheap) and gram.formable
+
+
+def takes_as_dense(A: Vector | csr_array) -> bool:
+    """Whether the A of least squares is so filled that the BLAS forms AᵀA many times faster."""
+    m, n = A.shape
+    filled = m >= n and A.size >= max(tuning.FILLED_TALL * m * n, tuning.CHEAP_ENTRIES)
+    return filled and fits(Cost(0.0, 16.0 * m * n))

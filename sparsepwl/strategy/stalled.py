@@ -16,7 +16,7 @@ from ..core.types import EPSILON, ROUNDING
 from ..linear.protocol import OutOfTime
 from ..methods.newton.refinement import verify
 from ..methods.run import Outcome, Run
-from .back_ends import structure
+from .chains import structure
 
 
 def almost_solved(run: Run, check: Callable[[Run, Outcome], Outcome]) -> Outcome | None:

@@ -41,8 +41,9 @@ class Structure:
     work: Work
     #: Makes the automatic back end for a matrix, for the facts that take a linear solve.
     back_end: Callable[[StoredMatrix, Work], Backend]
-    #: For a saddle point matrix, gives the back end that Q already has, if it has one.
-    inner: Callable[[], Backend | None] = lambda: None
+    #: For a saddle point matrix, the facts about Q, and what gives the back end of Q.
+    of_q: "Structure | None" = None
+    inner: Callable[[], Backend] | None = None
     _factorizers: dict[bool, Direct] = field(default_factory=dict)
 
     @property
@@ -70,6 +71,16 @@ class Structure:
     def formed(self) -> "Structure":
         """Of AᵀA as a stored matrix."""
         return Structure(self.matrix.formed, self.work, self.back_end)
+
+    @property
+    def hessian(self) -> "Structure":
+        """Of the Q in a saddle point matrix. Any other matrix is its own."""
+        return self.of_q or self
+
+    @cached_property
+    def gram_serves(self) -> bool:
+        """Whether it is a dense AᵀA that loses too few digits to matter."""
+        return self.matrix.is_dense and bool(self.is_positive(-tuning.WELL_CONDITIONED))
 
     @cached_property
     def thin(self) -> bool:

@@ -42,14 +42,6 @@ FEW_BOUNDS, DENSE_BOUNDS = 0.1, 5.0
 FOURTH_ORDER, SINGULAR = 15.0, 1e6
 #: From this size and this `overlap`, coordinate descent saves factorizations (applications).
 COORDINATE_FROM, OVERLAP = 1500, 2.0
-#: Steps, of a hundred products each, in which the accelerated method must halve its error (same).
-ACCELERATED_STALL = 6
-#: The same for damped sweeps, of which five steps cross the mesh (same).
-SWEEPS_STALL = 12
-#: Steps in which Newton's changed segments, and the interior method's gap, may fail to fall (auto).
-NEWTON_STALL, INTERIOR_STALL = 4, 25
-#: Where nothing promises a solution, steps are taken as if on this many entries in all (systems).
-EFFORT = 1e6
 #: Below either size, long runs cost less than finding out whether they will succeed (systems).
 CHEAP_ENTRIES, CHEAP_UNKNOWNS = 10_000, 500
 #: A matrix this near to a monotone one, relative to its diagonal, usually yields too (systems).
@@ -66,5 +58,9 @@ BATCH_COLUMNS = 4
 REDUCED_ENTRIES = 60_000
 #: With this many unknowns for each row, and this many entries, the normal equations may be dense.
 WIDE_RATIO, WIDE_FROM = 10, 30_000
-#: Steps in which Newton's method on the dual may fail to halve its error (large).
-DUAL_STALL = 15
+#: A plate is unloaded if less than this share of q is not zero (hard).
+UNLOADED = 0.1
+#: A curve with more corners than this is long (curves).
+SHORT_CURVE = 10
+#: The least equilibrated eigenvalue of an AᵀA that loses too few digits to matter (squares).
+WELL_CONDITIONED = 1e-6

@@ -18,7 +18,7 @@ from sparsepwl.methods.run import Run
 from sparsepwl.problems.graphs import bounds_graph, weighted_graph
 from sparsepwl.problems.inputs import as_matrix
 from sparsepwl.problems.lcp import lcp_problem
-from sparsepwl.strategy.back_ends import automatic
+from sparsepwl.strategy.chains import automatic
 from tests.curves import random_curve
 from tests.reference import laplacian, no_flux
 

@@ -12,7 +12,8 @@ import matplotlib.pyplot as plt
 import pytest
 
 import sparsepwl as pwl
-from sparsepwl.strategy import execute, route
+from scripts import routes
+from sparsepwl.strategy import rules
 from tests.docs.manual import ROOT, assert_prints, blocks, shell
 
 PAGES = ["README.md", *sorted(f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md"))]
@@ -69,12 +70,13 @@ def test_no_block_escapes(page):
 def test_the_method_for_contributors_solves(monkeypatch):
     names = {}
     exec(blocks("docs/architecture.md")[0][1], names)
-    monkeypatch.setitem(execute.METHODS, "jacobi", names["jacobi"])
-    monkeypatch.setattr(route, "_methods", lambda *_: iter([route.Stage("jacobi")]))
-    result = pwl.solve_qp(
-        [[4, 1], [1, 2]], [-4, -2], linear_solver="dense"
-    )  # so that it is planned
+    monkeypatch.setattr(rules, "METHODS", (names["rule"], *rules.METHODS))
+    result = pwl.solve_qp([[4, 1], [1, 2]], [-4, -2])
     assert (result.status, result.stats.method) == ("solved", "jacobi")
+
+
+def test_the_page_of_routes_is_that_of_the_tables():
+    assert routes.PAGE.read_text("utf-8") == routes.text(), "run python -m scripts.routes"
 
 
 def test_the_reference_and_the_statuses_are_complete():

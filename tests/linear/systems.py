@@ -6,8 +6,8 @@ from scipy import sparse
 
 from sparsepwl.linear.protocol import Work
 from sparsepwl.problems.inputs import as_matrix
-from sparsepwl.strategy.back_ends import fallback_chain, make, structure
-from sparsepwl.strategy.route_linear import Choice
+from sparsepwl.strategy.back_ends import make_multigrid
+from sparsepwl.strategy.chains import fallback_chain, structure
 from tests.reference import laplacian
 
 DIRECT = [pytest.param("cholmod", marks=pytest.mark.cholmod), "superlu", "dense"]
@@ -17,7 +17,7 @@ def back_end(name, array):
     matrix, work = as_matrix("A", array), Work()
     facts = structure(matrix, work)
     if name == "multigrid":
-        return make(facts, Choice("amg", 150), definite=True), work
+        return make_multigrid(facts, "amg", True, 150), work
     return fallback_chain(facts, name), work
 
 

@@ -12,7 +12,9 @@ import sparsepwl as pwl
 from bench.suites.constraints import load
 from sparsepwl.linear.protocol import LinearFailure
 from sparsepwl.methods.checks.correction import Correction
-from sparsepwl.strategy import route, tuning
+from sparsepwl.methods.newton import semismooth
+from sparsepwl.strategy import rules, traits, tuning
+from sparsepwl.strategy.table import Rule
 from tests import hard
 from tests.methods.checks.test_certificates import kkt, network
 from tests.problems.test_scales import check, warm_beside_a_heavy_block
@@ -137,8 +139,7 @@ def test_hard_families(check, seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_pivoting_alone_solves_a_p_matrix(monkeypatch, seed):
     """The other methods have solved every one that was tried, but only this one is sure to."""
-    stage = route.Stage("newton", 1000, "pivoting")
-    monkeypatch.setattr(route, "_methods", lambda *_: iter([stage]))
+    monkeypatch.setattr(rules, "METHODS", [Rule("pivoting", semismooth.pivoting, traits.always)])
     rng = np.random.default_rng(seed)
     M, z = random_matrix(rng, "positive", 6), rng.standard_normal(6)
     M = M + 3 * (M - M.T)

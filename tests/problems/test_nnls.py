@@ -123,7 +123,7 @@ def bvls(A, B):
 @pytest.fixture
 def together(monkeypatch):
     """Many columns take the active set method, and none is solved alone."""
-    monkeypatch.setattr("sparsepwl.strategy.solve.attempt", None)
+    monkeypatch.setattr("sparsepwl.strategy.prepared.attempt", None)
 
 
 @pytest.mark.parametrize("make", [decays, heavy_row])

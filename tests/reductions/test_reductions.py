@@ -49,13 +49,13 @@ def test_rows_with_an_unknown_of_their_own_become_bounds(monkeypatch, seed):
 @pytest.mark.parametrize("spoiled", ["x", "multipliers"])
 @pytest.mark.parametrize("columns", [False, True])
 def test_a_wrong_reduction_costs_no_truth(monkeypatch, spoiled, columns):
-    restored = Singletons._restored
+    restored = Singletons.restore
 
-    def wrong(self, result):
-        right = restored(self, result)
+    def wrong(*given):
+        right = restored(*given)
         return replace(right, **{spoiled: 1.001 * getattr(right, spoiled)})
 
-    monkeypatch.setattr(Singletons, "_restored", wrong)
+    monkeypatch.setattr(Singletons, "restore", wrong)
     q = np.array([[-2.0, -2], [-2, -2]]) if columns else np.array([-2.0, -2])
     rows = np.array([[2.0, 0], [1, 1]]), [-np.inf, -np.inf], [1.0, 2]
     result = pwl.solve_qp(np.eye(2), q, constraints=rows)
@@ -98,3 +98,18 @@ def test_a_solver_keeps_the_substituted_matrix_while_it_is_right(monkeypatch):
     assert_optimal(2 * Q, q, rows, solver.solve(q))
     rows = two_membranes(20, 1)[2]
     assert_optimal(2 * Q, q, rows, solver.solve(q, constraints=rows))
+
+
+def test_the_derivatives_pass_through_a_substitution(monkeypatch):
+    Q, q, rows = two_membranes(20)
+    found = []
+    for least in 500, 10**6:
+        monkeypatch.setattr(tuning, "MULTILEVEL_FROM", least)
+        solver = pwl.Solver.qp(Q, lb=None, constraints=rows)
+        solver.solve(q)
+        found.append(solver.adjoint(np.cos(np.arange(800))))
+    way, (_, low, high) = np.random.default_rng(0).normal(size=len(rows[1])), rows
+    ends = [solver.solve(q, limits=(low + h * way, high)).x for h in (1e-7, -1e-7)]
+    assert found[0].l @ way == pytest.approx(np.cos(np.arange(800)) @ (ends[0] - ends[1]) / 2e-7)
+    for name in "vector", "lb", "ub", "l", "u":
+        np.testing.assert_allclose(getattr(found[0], name), getattr(found[1], name), atol=1e-8)

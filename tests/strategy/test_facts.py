@@ -6,7 +6,7 @@ from scipy import sparse
 
 from sparsepwl.linear.protocol import Work
 from sparsepwl.problems.inputs import as_matrix
-from sparsepwl.strategy.back_ends import structure
+from sparsepwl.strategy.chains import structure
 from tests.reference import laplacian
 
 

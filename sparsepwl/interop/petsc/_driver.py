@@ -13,8 +13,10 @@ from ...linear.threads import blas_threads
 from ...problems.call import warn_if_unsolved
 from ...problems.inputs import as_vector
 from ...reductions.task import Task
-from ...strategy.back_ends import structure
-from ...strategy.solve import attempt
+from ...strategy import rules
+from ...strategy.chains import structure
+from ...strategy.execute import attempt
+from ...strategy.table import Case, fitting
 from ._inputs import on_own_rows, part
 from ._ksp import Ksp
 from ._matrix import DistributedMatrix, Scope
@@ -42,7 +44,9 @@ def solve_problem(problem: Problem, options: Options, started: float, scope: Sco
     )
     linear = Ksp(matrix, options.linear_solver, work, scope, elliptic=nested)
     with np.errstate(all="ignore"):
-        result = attempt(Task(problem, options, x0), structure(matrix, work), linear)  # type: ignore[arg-type]
+        case = Case(structure(matrix, work), options, problem, warm=x0 is not None)
+        plan = (rule for _, rule in fitting(rules.METHODS, case))
+        result = attempt(Task(problem, options, x0), case.facts, linear, plan)  # type: ignore[arg-type]
     warn_if_unsolved(result, comm)
     if nested and result.stats.method == "newton":
         result = replace(result, stats=replace(result.stats, method="multilevel"))

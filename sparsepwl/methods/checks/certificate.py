@@ -115,7 +115,7 @@ def _proves(problem: Problem, y: Vector, image: Vector, allowed: Vector) -> bool
     value = comm.sum(worst.sum())
     if not value < -_NEGATIVE * comm.sum(np.abs(worst).sum()):
         return False
-    if isinstance(problem, Constrained):  # `yielding_limits` judges a small conflict
+    if isinstance(problem, Constrained):  # `YieldingLimits` judges a small conflict
         return value < -float(np.abs(y[problem.primal]) @ problem.residues[problem.primal])
     # What surrounds a row is a mean of equilibrated terms, so the largest of them often decides.
     most = 2 * comm.largest(problem.scale * np.abs(problem.q)) / problem.scale

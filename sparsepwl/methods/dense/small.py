@@ -11,12 +11,12 @@ from ...core.problem import Problem
 from ...core.result import SOLVED, STOPPED, Result, Status, Step
 from ...core.types import Vector
 from ...linear.protocol import Work
-from ..results import stats_of
+from ..results import build_result, stats_of
 from ..run import show
 from .active_set import ActiveSet, steps_for
 
 
-def solve_small(
+def small_active_set(
     method: ActiveSet, problem: Problem, start: Vector | None, options: Options, work: Work
 ) -> Result | None:
     tol, most = float(options.tol), steps_for(problem, options)
@@ -37,18 +37,8 @@ def solve_small(
             if show(step, reached.x, options):
                 work.stopped, found, history = True, reached, history[: step.nit]
                 break
-    return Result(
-        x=found.x,
-        status=Status.stopped if work.stopped else Status.solved,
-        success=not work.stopped,
-        message=STOPPED if work.stopped else SOLVED,
-        nit=len(history),
-        residual=found.residual,
-        fun=problem.objective(found.x, found.gradient) if problem.minimize else None,
-        dual=None if problem.equation else found.gradient,
-        active_mask=problem.graph.sides(found.x),
-        certificate=None,
-        history=tuple(history),
-        stats=stats,
-        error_estimate=None if work.stopped else found.error_estimate,
+    ending = (Status.stopped, STOPPED) if work.stopped else (Status.solved, SOLVED)
+    point, estimate = (found.x, found.gradient, found.residual), found.error_estimate
+    return build_result(
+        problem, point, ending, tuple(history), stats, None if work.stopped else estimate
     )

@@ -27,16 +27,28 @@ from ..run import Outcome, Run, Stall
 _BATCH = 100
 #: With full momentum, steps are stable up to 4/3 of the length that Gershgorin's theorem allows.
 LENGTH = 1.3
+#: The outer steps in which the error may fail to fall.
+_PATIENCE = 6
 #: A brief run needs its error to fall to this share, and any other to a half.
 _BRISK = 0.25
 #: The path is left once its gap has fallen this far, before rounding misleads it.
 _GAP, _PATH_STALL = 1e-15, 4
 
 
-def accelerated(run: Run, stall_limit: int, variant: str = "") -> Outcome:
+def accelerated(run: Run) -> Outcome:
+    return _accelerate(run, run.best, Stall(_PATIENCE))
+
+
+def brief_accelerated(run: Run) -> Outcome:
+    return _accelerate(run, run.best, Stall(_PATIENCE // 2, _BRISK))
+
+
+def accelerated_from_path(run: Run) -> Outcome:
+    return _accelerate(run, _end_of_path(run), Stall(_PATIENCE))
+
+
+def _accelerate(run: Run, point: Point, stall: Stall) -> Outcome:
     problem, graph = run.problem, run.problem.graph
-    stall = Stall(stall_limit, _BRISK) if variant == "brief" else Stall(stall_limit)
-    point = _end_of_path(run) if variant == "from the path" else run.best
     with (pool := ThreadPool(run.work)):
         iterates = fista(run, pool, _BATCH, point.x)
         while not (limit := run.limit()):

@@ -18,7 +18,7 @@ from ...kernels.relaxation import relax_augmented
 from ...linear.protocol import Work
 from ...linear.rows import Rows
 from ..newton.semismooth import newton
-from ..newton.step_rules import Inexact
+from ..newton.step_rules import PATIENCE, Inexact
 from ..run import Outcome, Run
 
 #: The work of one round, in sweeps in which every unknown moves, and the most rounds.
@@ -31,7 +31,7 @@ _SETTLED = 1e-3
 _PENALTY = 0.1
 
 
-def multipliers(run: Run, stall_limit: int) -> Outcome:
+def multipliers(run: Run) -> Outcome:
     """Rounds of sweeps, each followed by Newton's steps from where it ends."""
     problem, outcome = cast(Constrained, run.problem), Outcome(run.best)
     sweeps, segments = _Sweeps(problem, run.best), problem.graph.segments(run.best.x)
@@ -41,7 +41,7 @@ def multipliers(run: Run, stall_limit: int) -> Outcome:
         point = evaluate(problem, sweeps.settle(run.work))
         before, segments = segments, problem.graph.segments(point.x)
         run.record(problem, point, "relaxation", int(np.count_nonzero(segments != before)))
-        if (outcome := newton(run, Inexact(problem, stall_limit), point, segments)).final:
+        if (outcome := newton(run, Inexact(problem, PATIENCE), point, segments)).final:
             break
     return outcome
 

@@ -22,7 +22,7 @@ from ...kernels.relaxation import overrelax, relax, relax_dense
 from ...linear.rows import Rows, damped_diagonal
 from ..newton.refinement import verify
 from ..newton.semismooth import newton
-from ..newton.step_rules import Inexact
+from ..newton.step_rules import PATIENCE, Inexact
 from ..run import Outcome, Run, Stall
 
 #: The most sweeps before the first Newton step, after one that took a factorization, and after one
@@ -34,12 +34,14 @@ _SPARSE_BATCH, _DENSE_BATCH = 3, 10
 _HALFWAY = 10
 #: A step of damped sweeps has this many for each cell across a square mesh of the same size.
 _CROSSING = 0.2
+#: Such steps in which the error may fail to halve.
+_DAMPED_PATIENCE = 12
 
 
-def relaxation(run: Run, stall_limit: int) -> Outcome:
+def relaxation(run: Run) -> Outcome:
     if limit := run.limit():
         return limit
-    problem, rule = run.problem, _ProjectedSearch(run, stall_limit)
+    problem, rule = run.problem, _ProjectedSearch(run, PATIENCE)
     point, segments = rule.relax(run.best.x, _FIRST)
     changed = problem.comm.count(segments != problem.graph.segments(run.best.x))
     run.record(problem, point, "relaxation", changed)
@@ -48,9 +50,9 @@ def relaxation(run: Run, stall_limit: int) -> Outcome:
     return newton(run, rule, point, segments)
 
 
-def underrelaxation(run: Run, stall_limit: int) -> Outcome:
+def underrelaxation(run: Run) -> Outcome:
     """Damped symmetric Gauss–Seidel sweeps on a sparse matrix, while its error keeps halving."""
-    problem, graph, stall = run.problem, run.problem.graph, Stall(stall_limit)
+    problem, graph, stall = run.problem, run.problem.graph, Stall(_DAMPED_PATIENCE)
     A, q, n = Rows.of(problem.matrix.array), np.ascontiguousarray(problem.q), problem.matrix.n
     diagonal, point = damped_diagonal(A, problem.matrix.diagonal), evaluate(problem, run.start)
     while not (limit := run.limit()):

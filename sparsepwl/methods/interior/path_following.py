@@ -16,7 +16,7 @@ from ..newton.polish import with_least_multipliers
 from ..newton.refinement import verify
 from ..newton.semismooth import newton
 from ..newton.step_rules import Inexact
-from ..run import Outcome, Run, Stall, better
+from ..run import Outcome, Run, Stall, affordable_steps, better
 from .central_path import CentralPath
 
 #: The most steps on one path, and the gradient steps that polish its end.
@@ -59,6 +59,11 @@ def interior(
         else:
             return outcome
     return _follow(run, path, tol, stall_limit)
+
+
+def brief_interior(run: Run) -> Outcome:
+    """For a problem on which nothing promises that there is a path."""
+    return interior(run, min(affordable_steps(run.problem), 8))
 
 
 def _has_outgrown_start(path: CentralPath) -> bool:

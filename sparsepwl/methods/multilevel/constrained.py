@@ -45,7 +45,7 @@ def constrained_multilevel(run: Run) -> Outcome:
         plain = LevelProblem(linear, 0, problem.q[: Q.n], graph, scale)
         return _ConstrainedLevel(plain, schur.projected(linear), limits, problem.signs, y, 1.0)
 
-    return on_hierarchy(run, cast(FallbackChain, schur.current), graph, top)
+    return on_hierarchy(run, cast(FallbackChain, schur.current).current, top)
 
 
 class _ConstrainedLevel(LevelProblem):

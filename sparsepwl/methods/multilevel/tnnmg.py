@@ -20,7 +20,8 @@ from ...kernels import relaxation
 from ...linear.chain import FallbackChain
 from ...linear.multigrid.backend import Multigrid
 from ...linear.multigrid.level import NONE
-from ..newton.refinement import WITHIN_REACH, verify, verify_start
+from ...linear.protocol import Backend
+from ..newton.refinement import WITHIN_REACH, verify
 from ..run import Outcome, Run, Stall, better
 
 #: The nested start goes down to the coarsest level with this many unknowns.
@@ -37,35 +38,20 @@ _ARRIVED = 1e-12
 
 
 def multilevel(run: Run) -> Outcome:
-    problem = run.problem
+    """It runs on multigrid, unless the check of the start has had to move on from that."""
+    problem, linear = run.problem, cast(FallbackChain, run.linear).current
 
     def top(linear: Multigrid) -> LevelProblem:
         return LevelProblem(linear, 0, problem.q, problem.graph, problem.scale)
 
-    return on_hierarchy(run, cast(FallbackChain, run.linear), problem.graph, top)
+    return on_hierarchy(run, linear, top)
 
 
 def on_hierarchy(
-    run: Run, chain: FallbackChain, graph: Graph, top: Callable[[Multigrid], "LevelProblem"]
+    run: Run, linear: Backend, finest: Callable[[Multigrid], "LevelProblem"]
 ) -> Outcome:
-    """Multigrid goes first among the back ends, and stays there if it serves."""
-    linear, final = chain.multigrid(run.work), False
-    linear.keep_alive(graph.moves)
-    try:
-        outcome = _if_final(verify_start(run)) or _iterate(run, linear, top)
-        final = outcome.final
-        return outcome
-    finally:
-        if not final and chain.current is linear:
-            chain.advance()
-
-
-def _if_final(outcome: Outcome) -> Outcome | None:
-    """One that is not final is dropped at once, since its point holds three vectors."""
-    return outcome if outcome.final else None
-
-
-def _iterate(run: Run, linear: Multigrid, finest: Callable[[Multigrid], "LevelProblem"]) -> Outcome:
+    if not isinstance(linear, Multigrid):
+        return Outcome(run.best)
     problem, tol, n = run.problem, run.options.tol, linear.matrix.n
     if limit := run.limit():
         return limit
@@ -107,7 +93,7 @@ def _verified(run: Run, x: Vector, on: Segments) -> Outcome | None:
     run.best = better(point, run.best)
     if problem.saddle:
         on = np.append(on, problem.graph.segments(x)[len(on) :])
-    return _if_final(verify(run, point, on))
+    return verify(run, point, on).if_final()
 
 
 def _first_state(run: Run, top: "LevelProblem") -> "State":

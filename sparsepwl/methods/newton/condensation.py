@@ -24,7 +24,7 @@ from ...linear.threads import blas_threads
 from ..interior.path_following import interior
 from ..run import Outcome, Run
 from .semismooth import newton
-from .step_rules import Inexact
+from .step_rules import PATIENCE, Inexact
 
 #: A dense QP has only to find the segments.
 _TOL = 1e-10
@@ -34,11 +34,12 @@ _JOINING, _ROUNDS = 64, 20
 _THREADED = 1000
 
 
-def condensation(run: Run, stall_limit: int) -> Outcome:
+def condensation(run: Run, stall_limit: int = PATIENCE) -> Outcome:
+    """It runs on the sparse Cholesky factorization."""
     problem, graph, chain = run.problem, run.problem.graph, cast(FallbackChain, run.linear)
     if limit := run.limit():
         return limit
-    direct, x = cast(Any, chain.factorization()), None
+    direct, x = cast(Any, chain.current), None
     bounded = graph.moves & (np.isfinite(graph.lower) | np.isfinite(graph.upper))
     with suppress(Breakdown, TooLarge, MemoryError):  # the usual check tells if it is not convex
         if trailing := direct.order_last(bounded, graph.moves):
@@ -46,8 +47,6 @@ def condensation(run: Run, stall_limit: int) -> Outcome:
                 x = _solve_condensed(run, trailing, stall_limit // 2)
     if x is None:
         return Outcome(run.best)
-    if chain.current is not direct:
-        chain.prefer(direct, update=False)
     run.method = "condensation"
     return newton(run, Inexact(problem, stall_limit), evaluate(problem, x), graph.segments(x))
 

@@ -26,6 +26,8 @@ _EASED = 0.2
 _ARMIJO, _CUTS = 0.1, 12
 #: From this share of the first error on, Newton's steps on x and y together finish.
 _NEAR = 1e-7
+#: Steps in which it may fail to halve its error.
+_PATIENCE = 15
 
 
 class _Iterate(NamedTuple):
@@ -35,9 +37,9 @@ class _Iterate(NamedTuple):
     value: float
 
 
-def dual_newton(run: Run, stall_limit: int) -> Outcome:
+def dual_newton(run: Run) -> Outcome:
     problem = cast(Constrained, run.problem)
-    dual, n, stall = _Dual(problem), problem.matrix.Q.n, Stall(stall_limit)
+    dual, n, stall = _Dual(problem), problem.matrix.Q.n, Stall(_PATIENCE)
     now, first, before, damping = dual.at(run.best.x[n:]), 0.0, None, _SHIFT
     zeros = np.zeros(n)
     while not (limit := run.limit()):

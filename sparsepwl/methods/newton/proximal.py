@@ -27,6 +27,8 @@ from .step_rules import Inexact
 
 #: The first and the least weight of the plain method.
 _FIRST, _LEAST = 1e-4, 1e-13
+#: The rounds in which its error may fail to halve.
+_ROUNDS = 12
 #: The first penalty, the factor by which it grows, and the most Newton steps with one penalty.
 _PENALTY, _GROWTH, _PENALTY_STEPS = 1e-9, 4.0, 8
 #: The least weight of the augmented Lagrangian, and that down to which its rounds may be inexact.
@@ -43,18 +45,12 @@ _BATCH, _FEWEST, _UTMOST = 25, 400, 20_000
 _FLOPS = 80
 
 
-def proximal(run: Run, stall_limit: int = 12, variant: str = "") -> Outcome:
-    if variant == "penalty":
-        return _moreau_yosida(run)
-    return (_augmented_lagrangian if variant == "lagrangian" else _rounds)(run, stall_limit)
-
-
-def _rounds(run: Run, stall_limit: int) -> Outcome:
-    """They converge if there is a solution. Otherwise they drift, and tend to a certificate."""
+def proximal(run: Run) -> Outcome:
+    """The rounds converge if there is a solution. Otherwise they drift toward a certificate."""
     problem, tol = run.problem, min(0.01 * run.options.tol, 1e-14)
     # The rounds would stay beside an iterate that has run off along a null vector.
     sound = run.best.merit < 1e-6 and run.best.size < 100 * problem.rhs_size
-    x, weight, stall = run.best.x if sound else problem.origin(), _FIRST, Stall(stall_limit)
+    x, weight, stall = run.best.x if sound else problem.origin(), _FIRST, Stall(_ROUNDS)
     best = float("inf"), weight
     while True:
         regular, factor = problem.proximal(weight, x), 0.1
@@ -74,7 +70,7 @@ def _rounds(run: Run, stall_limit: int) -> Outcome:
         weight = best[1] if lost else max(factor * weight, _LEAST)
 
 
-def _moreau_yosida(run: Run) -> Outcome:
+def moreau_yosida(run: Run) -> Outcome:
     """Path following that regularizes φ (Hintermüller and Kunisch, SIAM J. Optim. 17, 2006).
 
     On an M-matrix Newton's method always converges, but may move a front by one cell a step, and
@@ -97,7 +93,7 @@ def _moreau_yosida(run: Run) -> Outcome:
     return newton(run, Inexact(problem, _PENALTY_STEPS), start)
 
 
-def _augmented_lagrangian(run: Run, stall_limit: int) -> Outcome:
+def augmented_lagrangian(run: Run) -> Outcome:
     """Each round is solved through its dual (Li, Sun and Toh, SIAM J. Optim. 28, 2018).
 
     In tomography nearly as many unknowns are free as there are independent rows, so a plain Newton
@@ -112,7 +108,7 @@ def _augmented_lagrangian(run: Run, stall_limit: int) -> Outcome:
     run.record(problem, evaluate(problem, x), "gradient", changed)
     while not (outcome := verify(run, run.best)).final:
         if (tries and settled) or weight < _LEAST_DUAL or run.limit():
-            outcome = newton(run, Inexact(problem, stall_limit), evaluate(problem, x), segments)
+            outcome = newton(run, Inexact(problem, 2), evaluate(problem, x), segments)
             if outcome.final or weight < _LEAST_DUAL:
                 return outcome
             tries -= 1

@@ -6,19 +6,15 @@ system on the free unknowns, whose gradient then tells which fixed unknowns to r
 equals the paper's ((Q - I) P + I) y' = -q. The segments repeat at a solution.
 """
 
-from contextlib import suppress
-
 import numpy as np
 
 from ...core.problem import Problem
 from ...core.residual import Point, evaluate
 from ...core.types import Segments, Vector
-from ...linear.direct.minimum_norm import MinimumNorm
-from ...linear.protocol import TooLarge
 from ...linear.regularized import Regularized
-from ..run import Outcome, Run, better
+from ..run import Outcome, Run, affordable_steps, better
 from .refinement import WITHIN_REACH, verify
-from .step_rules import BlockPivoting, Inexact, StepRule
+from .step_rules import PATIENCE, BlockPivoting, Inexact, StepRule
 
 #: A Krylov solve aims this far below the tolerance.
 _MARGIN = 0.05
@@ -30,21 +26,37 @@ _DIVERGED = 30.0
 _REACHED = 1e-7
 
 
-def semismooth_newton(run: Run, stall_limit: int = 0, variant: str = "") -> Outcome:
-    """Newton's method as a stage of a plan. A variant is a step rule, a start or a back end."""
-    problem, start, graph = run.problem, run.best, run.problem.graph
-    if variant == "plain":  # the paper starts on the segments of x0, or else from P(0) = 0
-        given = run.options.x0 is not None or not graph.has_verticals
-        return newton(run, StepRule(problem), start, graph.segments(start.x) if given else None)
-    if variant == "pivoting":
-        return newton(run, BlockPivoting(problem, stall_limit), start)
-    rule = Inexact(problem, stall_limit)
-    if variant == "least norm":
-        return _gauss_newton(run, rule)
+def plain(run: Run) -> Outcome:
+    """The paper's iteration, which starts on the segments of x0, or else from P(0) = 0."""
+    problem, start = run.problem, run.best
+    given = run.options.x0 is not None or not problem.graph.has_verticals
+    return newton(run, StepRule(problem), start, problem.graph.segments(start.x) if given else None)
+
+
+def inexact(run: Run, stall_limit: int = PATIENCE) -> Outcome:
+    problem, start, rule = run.problem, run.best, Inexact(run.problem, stall_limit)
     if problem.saddle and run.options.x0 is not None and not start.x[problem.primal.stop :].any():
         return newton(run, rule, start, _at_limits(problem, start))
-    # Without a diagonal, the residual of a row does not tell which way its unknown moves.
-    return newton(run, rule, start, graph.segments(start.x) if variant == "no diagonal" else None)
+    return newton(run, rule, start)
+
+
+def brief(run: Run) -> Outcome:
+    """It gives up as soon as a step is no progress."""
+    return inexact(run, 1)
+
+
+def without_diagonal(run: Run) -> Outcome:
+    """Without a diagonal, the residual of an equation does not tell which way its unknown moves."""
+    rule = Inexact(run.problem, PATIENCE)
+    return newton(run, rule, run.best, run.problem.graph.segments(run.best.x))
+
+
+def pivoting(run: Run) -> Outcome:
+    return newton(run, BlockPivoting(run.problem, run.options.max_iter), run.best)
+
+
+def brief_pivoting(run: Run) -> Outcome:
+    return newton(run, BlockPivoting(run.problem, affordable_steps(run.problem)), run.best)
 
 
 def _at_limits(problem: Problem, start: Point) -> Segments:
@@ -55,17 +67,6 @@ def _at_limits(problem: Problem, start: Point) -> Segments:
     y = slice(problem.primal.stop, None)
     segments[y] = np.where(up != segments, up, down)[y]
     return segments
-
-
-def _gauss_newton(run: Run, rule: StepRule) -> Outcome:
-    """Steps of least norm, for singular systems that no shift makes regular."""
-    usual, run.linear, outcome = run.linear, MinimumNorm(run.problem, run.work), Outcome(run.best)
-    try:
-        with suppress(TooLarge):
-            outcome = newton(run, rule, run.best)
-    finally:
-        run.linear = run.linear if outcome.final else usual
-    return outcome
 
 
 def newton(

@@ -9,6 +9,8 @@ from ...core.residual import Point
 from ...core.types import Segments, Vector
 from ..run import Stall
 
+#: Steps in which the number of changed segments may fail to fall.
+PATIENCE = 4
 #: The factors by which a loose and an accurate solve reduce the residual, at least.
 _LOOSE, _ACCURATE = 0.1, 1e-4
 #: A rule with a lower stall limit than this is only a quick try.

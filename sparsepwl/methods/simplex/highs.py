@@ -29,13 +29,13 @@ _TOLERANCE = 1e-10
 _FAR = 1e4
 
 
-def simplex(run: Run, variant: str = "") -> Outcome:
-    """Solve a linear program, or prove that it has no solution.
+def farkas(run: Run) -> Outcome:
+    """Look for a proof that there is no solution."""
+    return _refute(run) if run.problem.saddle else refute_by_lp(run)
 
-    The variant "farkas" takes any problem, and only looks for the proof.
-    """
-    if variant == "farkas":
-        return _refute(run) if run.problem.saddle else refute_by_lp(run)
+
+def simplex(run: Run) -> Outcome:
+    """Solve a linear program, or prove that it has no solution."""
     if limit := run.limit():
         return limit
     problem, program = run.problem, _Program.of(run.problem)

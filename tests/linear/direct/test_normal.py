@@ -11,8 +11,8 @@ from sparsepwl.core.squares import Gram
 from sparsepwl.linear.direct.factorizing import Direct
 from sparsepwl.linear.iterative.krylov import Krylov
 from sparsepwl.linear.protocol import TooLarge, Work
-from sparsepwl.strategy.back_ends import fallback_chain, structure
-from sparsepwl.strategy.route_linear import forms_gram
+from sparsepwl.strategy.chains import fallback_chain, structure
+from sparsepwl.strategy.matrix_classes import forms_gram
 from tests.linear.systems import check_solve
 
 

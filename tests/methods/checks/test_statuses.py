@@ -8,7 +8,6 @@ from scipy import sparse
 
 import sparsepwl as pwl
 from sparsepwl import gallery
-from sparsepwl.strategy.route import Plan, Stage
 from tests.reference import BACK_ENDS, box_error, check_certificate, clip_error, laplacian, no_flux
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsepwl.ConvergenceWarning")
@@ -218,8 +217,7 @@ LINE = laplacian(120)
     ],
 )
 def test_a_stall_doubts_no_solution_that_is_known_to_exist(monkeypatch, matrix, ub, words):
-    no_methods = Plan(iter(()), Stage("convexity"))
-    monkeypatch.setattr("sparsepwl.strategy.solve.route", lambda *_: no_methods)
+    monkeypatch.setattr("sparsepwl.strategy.rules.METHODS", ())
     result = pwl.solve_lcp(matrix, -np.ones(120), ub=ub)
     assert result.status == "stalled"
     assert words in result.message

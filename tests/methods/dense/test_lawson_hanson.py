@@ -101,7 +101,7 @@ def test_a_shape(family, shape):
 
 @pytest.mark.parametrize("x0", [None, 0.3])
 def test_many_mixtures_of_a_wide_matrix_are_solved_together(monkeypatch, x0):
-    monkeypatch.setattr("sparsepwl.strategy.solve.attempt", None)
+    monkeypatch.setattr("sparsepwl.strategy.prepared.attempt", None)
     rng, C = np.random.default_rng(0), np.ones((1, 9))
     A = rng.random((5, 9))
     B = A @ rng.dirichlet(np.full(9, 0.2), 30).T + 0.05 * rng.normal(size=(5, 30))

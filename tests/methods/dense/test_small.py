@@ -13,7 +13,7 @@ from tests.reference import enumerate_solutions, laplacian, random_bounds, rando
 @pytest.fixture
 def no_plan(monkeypatch):
     monkeypatch.setattr(
-        "sparsepwl.strategy.solve.attempt", lambda *_: pytest.fail("a plan was made")
+        "sparsepwl.strategy.prepared.attempt", lambda *_: pytest.fail("a plan was made")
     )
 
 
@@ -136,7 +136,7 @@ def test_an_empty_row_may_be_violated_by_rounding_alone(monkeypatch):
         return pwl.solve_qp(Q, q, lb=None, constraints=[rows, (np.zeros((1, 8)), None, limit)])
 
     assert solve(-1e-3).status == "infeasible"
-    monkeypatch.setattr("sparsepwl.strategy.solve.attempt", None)
+    monkeypatch.setattr("sparsepwl.strategy.prepared.attempt", None)
     np.testing.assert_allclose(solve(-1e-19).x, x, atol=1e-10)
 
 

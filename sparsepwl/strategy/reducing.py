@@ -1,0 +1,93 @@
+"""Makes the reductions that the rules name. Each gets the one that it made before, if any."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..core.matrix import same_values
+from ..core.problem import Constraints
+from ..core.records import replaced
+from ..core.squares import LeastSquares
+from ..methods.dense.active_set import ActiveSet
+from ..methods.dense.lawson_hanson import LawsonHanson, serves
+from ..reductions.columns import Columns, Together
+from ..reductions.conditions import OptimalityConditions
+from ..reductions.orthogonal import QRFirst, QRLast
+from ..reductions.ray import FeasibleRay
+from ..reductions.singletons import Singletons
+from ..reductions.substitution import RowsAsBounds
+from ..reductions.task import Reduction, Task
+from ..reductions.working_set import WorkingSets
+from ..reductions.yielding import YieldingLimits
+from . import tuning
+from .structure import Structure
+from .table import Case
+
+
+def _rows(case: Case) -> Constraints:
+    assert case.problem.constraints
+    return case.problem.constraints
+
+
+def singletons(case: Case, kept: Any) -> Reduction:
+    C = _rows(case).C
+    return kept if kept and same_values(C, kept.C) else Singletons(C)
+
+
+def substitution(case: Case, kept: Any) -> Reduction:
+    C, own = _rows(case).C, case.made["own unknowns"]
+    if kept and same_values(C, kept.C) and np.array_equal(own, kept.chosen):
+        return kept
+    return RowsAsBounds(case.facts.matrix, C, own)
+
+
+def conditions(case: Case, kept: Any) -> Reduction:
+    """Where AᵀA would lose too many digits, the misfit joins the unknowns."""
+    C, problem = _rows(case).C, case.problem
+    if kept and same_values(C, kept.C):
+        return kept
+    unformed = isinstance(problem, LeastSquares) and not case.facts.gram_serves
+    return OptimalityConditions(problem.matrix if unformed else case.facts.matrix, C)
+
+
+def qr_first(case: Case, kept: Any) -> Reduction:
+    return QRFirst(case.facts.work)
+
+
+def qr_last(case: Case, kept: Any) -> Reduction:
+    return QRLast(case.facts.work)
+
+
+def columns(case: Case, kept: Any) -> Reduction:
+    return Columns(case.facts.work, partial(_together, case.facts))
+
+
+def feasible_ray(case: Case, kept: Any) -> Reduction:
+    return FeasibleRay()
+
+
+def yielding(case: Case, kept: Any) -> Reduction:
+    return YieldingLimits()
+
+
+def working_sets(case: Case, kept: Any) -> Reduction:
+    return WorkingSets(case.facts.work)
+
+
+def _together(facts: Structure, task: Task) -> Together | None:
+    """What many right-hand sides try together, before the rest are solved one by one."""
+    assert task.columns is not None
+    problem, options, n = replaced(task.problem, matrix=facts.matrix), task.options, facts.n
+    plain = options.method == "auto" and options.linear_solver in ("auto", "dense")
+    enough = options.max_iter and task.columns.shape[1] >= tuning.BATCH_COLUMNS
+    if options.callback or options.verbose or not (plain and enough):
+        return None
+    if serves(problem, options, tuning.REDUCED_ENTRIES):
+        return Together(LawsonHanson(problem, options).many, n)
+    if not (facts.stored and 0 < n <= tuning.TINY):
+        return None
+    definite = problem.matrix.symmetric and facts.inverse_norm < tuning.SAFELY_DEFINITE
+    method = ActiveSet(problem, facts.inverse_norm if definite else np.inf)
+    solve = partial(method.many, problem, options=options)
+    return Together(solve, n**3) if method.admits(problem) else None
