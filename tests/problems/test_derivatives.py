@@ -75,6 +75,18 @@ def test_the_pattern_keeps_stored_zeros_and_is_filled_only_when_read():
     assert d.matrix.data == pytest.approx([-0.5, -0.5, 0, -0.5])
 
 
+def test_an_update_leaves_no_answer_to_differentiate_until_the_next_solve():
+    solver = pwl.Solver.qp(np.eye(2))
+    assert solver.solve([-2, -4]).x == pytest.approx([2, 4])
+    solver.update(2 * np.eye(2))
+    with pytest.raises(pwl.InputError, match="last call"):
+        solver.adjoint([1, 0])
+    assert solver.solve([-2, -4]).x == pytest.approx([1, 2])
+    d = solver.adjoint([1, 0])
+    assert d.vector == pytest.approx([-0.5, 0])
+    assert d.matrix[0, 0] == pytest.approx(-0.5)
+
+
 def test_limits_hold_for_one_call():
     solver = pwl.Solver.qp(np.eye(2), constraints=[([1, 1], 1, 1), ([1, -1], None, 5)])
     assert solver.solve([0, 0], limits=([4, 2], [4, None])).x == pytest.approx([3, 1])
