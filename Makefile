@@ -26,7 +26,7 @@ KIND = solve
 SEED = 0
 SEEDS = 20
 SAMPLE = 100
-FOLDERS = core methods linear strategy
+FOLDERS = core methods linear strategy reductions problems
 
 BIN = $(VENV)/bin
 # cython-lint, mkdocstrings and auditwheel each run another tool that they find on the PATH.
