@@ -85,10 +85,20 @@ def clip_error(T, b, weights, lb, ub, x):
 def scaled_error(A, q, lb, ub, x):
     """The equilibrated projected gradient, relative to its terms on the unknowns that can move."""
     assert np.all((lb <= x) & (x <= ub))
-    g, scale = A @ x + q, A.diagonal() ** -0.5
+    # A fixed unknown may have an empty row.
+    g, scale = A @ x + q, np.where(lb == ub, 1.0, A.diagonal()) ** -0.5
     moves = ~(((x == lb) & (g >= 0)) | ((x == ub) & (g <= 0)))
     terms = (scale * (abs(A) @ np.abs(x) + np.abs(q)))[moves]
     return (scale * np.abs(g))[moves].max() / terms.max() if terms.any() else 0.0
+
+
+def gallery_error(problem, x):
+    """The error of x in a QP or a clipped system of the gallery, relative to the largest terms."""
+    A, v, lb, ub = problem.matrix, problem.vector, problem.lb, problem.ub
+    assert problem.kind in ("qp", "pwl")
+    if problem.kind == "qp":
+        return scaled_error(A, v, lb, ub, x)
+    return clip_error(A, v, problem.weights, lb, ub, x) / (abs(A) @ np.abs(x) + np.abs(v)).max()
 
 
 def enumerate_solutions(A, q, lb, ub, weights=None):

@@ -16,7 +16,14 @@ from sparsepwl.strategy import route, tuning
 from tests import hard
 from tests.methods.checks.test_certificates import kkt, network
 from tests.problems.test_scales import check, warm_beside_a_heavy_block
-from tests.reference import clip_error, laplacian, no_flux, random_matrix
+from tests.reference import (
+    clip_error,
+    gallery_error,
+    laplacian,
+    no_flux,
+    random_matrix,
+    scaled_error,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsepwl.ConvergenceWarning")
 
@@ -158,12 +165,17 @@ def test_a_heavy_row_costs_least_squares_few_steps():
     A = sparse.vstack([sparse.eye_array(400), np.full((1, 400), 1e7)])
     result = pwl.nnls(A, np.append(y, 1e7))
     assert result.success
+    # So heavy a row makes x the projection of y on the simplex.
+    level = ((np.cumsum(np.sort(y)[::-1]) - 1) / np.arange(1, 401)).max()
+    np.testing.assert_allclose(result.x, np.maximum(y - level, 0), atol=1e-9)
     assert result.nit < 45
 
 
 def test_a_degenerate_beam_is_finished_by_gradient_steps():
-    result = pwl.gallery.chenhark(14_000).solve()
+    problem = pwl.gallery.chenhark(14_000)
+    result = problem.solve()
     assert result.success
+    assert gallery_error(problem, result.x) < 1e-9
     assert result.nit < 60
 
 
@@ -188,7 +200,11 @@ def test_an_operator_gets_no_floor_from_a_heavy_block():
 def test_a_nonsymmetric_matrix_of_high_contrast_is_not_refuted():
     A = network(np.random.default_rng(0), 6, 1e11) + sparse.diags_array(1.0 * (np.arange(36) < 6))
     rows = np.linspace(1, 3, 36)
-    assert pwl.solve_lcp(sparse.diags_array(rows) @ A, -rows).success
+    result = pwl.solve_lcp(sparse.diags_array(rows) @ A, -rows)
+    assert result.success
+    # The whole load of 36 leaves through the six grounded nodes.
+    assert result.x[:6].sum() == pytest.approx(36, rel=1e-3)
+    assert scaled_error(A, -np.ones(36), 0, np.inf, result.x) < 1e-9
 
 
 def test_without_a_correction_a_runaway_is_still_no_solution(monkeypatch):
@@ -198,6 +214,7 @@ def test_without_a_correction_a_runaway_is_still_no_solution(monkeypatch):
     monkeypatch.setattr(Correction, "__init__", fail)
     result = pwl.solve_qp(laplacian(9), -np.ones(9))
     assert (result.success, result.error_estimate) == (True, None)
+    np.testing.assert_allclose(result.x, np.arange(1, 10) * np.arange(9, 0, -1) / 2)
     assert "could not be estimated" in result.message
     assert not pwl.solve_qp(no_flux(9), np.full(9, -1e-3), x0=1e14, max_iter=0).success
 

@@ -232,8 +232,11 @@ def test_a_gradient_that_underflows_is_refused():
 def test_no_digit_is_reliable_just_if_the_rank_leaves_x_open(m, n, rank, noise, form):
     rng = np.random.default_rng(0)
     A = 1.0 * rng.integers(1, 99, (m, rank)) @ rng.integers(-99, 99, (rank, n))
-    result = pwl.nnls(form(A), A @ rng.random(n) + noise * rng.random(m), lb=None)
+    b = A @ rng.random(n) + noise * rng.random(m)
+    result = pwl.nnls(form(A), b, lb=None)
     assert result.success
+    fit = A @ np.linalg.lstsq(A, b, rcond=1e-12)[0]
+    np.testing.assert_allclose(A @ result.x, fit, atol=1e-9 * np.abs(b).max())
     assert (result.error_estimate == 1) == ("no digit" in result.message) == (rank < n)
 
 

@@ -16,7 +16,7 @@ from sparsepwl.linear.direct.fill import Fill
 from sparsepwl.linear.protocol import Breakdown, Work
 from sparsepwl.problems.inputs import as_matrix
 from tests.linear.systems import DIRECT, back_end, check_solve, convection, load, solve
-from tests.reference import laplacian
+from tests.reference import clip_error, laplacian
 
 
 @pytest.mark.parametrize("name", [pytest.param("cholmod", marks=pytest.mark.cholmod), "superlu"])
@@ -24,6 +24,7 @@ def test_system_is_analysed_once(name):
     T, b = 0.01 * laplacian(30, 30), np.sin(np.arange(900) / 40)
     result = pwl.solve(T, b, linear_solver=name, method="newton")
     assert result.success
+    assert clip_error(T, b, 1, 0, np.inf, result.x) < 1e-9
     assert result.stats.analyses == 1
     assert result.stats.factorizations == result.nit > 3
 

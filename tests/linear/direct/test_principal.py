@@ -10,7 +10,7 @@ from sparsepwl.kernels.ldl import Analysis, Factor
 from sparsepwl.linear.direct import supernodes
 from sparsepwl.linear.protocol import Breakdown, OutOfTime, Work
 from sparsepwl.strategy.structure import sparse_cholesky
-from tests.reference import laplacian
+from tests.reference import clip_error, laplacian
 
 
 def principal_of(A):
@@ -50,8 +50,10 @@ def test_cholmod_itself_factors_when_it_is_asked_for(monkeypatch, linear_solver)
 
     calls, factorize = [], _Factor.factorize
     monkeypatch.setattr(_Factor, "factorize", lambda *given: calls.append(factorize(*given)))
-    result = pwl.solve(mesh(20, 20), np.sin(np.arange(400)), linear_solver=linear_solver)
+    T, b = mesh(20, 20), np.sin(np.arange(400))
+    result = pwl.solve(T, b, linear_solver=linear_solver)
     assert (result.status, result.stats.linear_solver) == ("solved", "cholmod")
+    assert clip_error(T, b, 1, 0, np.inf, result.x) < 1e-9
     assert len(calls) == (linear_solver == "cholmod") * result.stats.factorizations
 
 

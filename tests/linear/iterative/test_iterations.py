@@ -12,15 +12,16 @@ from sparsepwl.linear.multigrid.hierarchy import Hierarchy
 from sparsepwl.linear.protocol import Breakdown, OutOfTime, SlowConvergence, TooLarge, Work
 from sparsepwl.problems.inputs import as_matrix
 from tests.linear.systems import back_end, check_solve, convection, load, solve
-from tests.reference import laplacian, no_flux
+from tests.reference import clip_error, laplacian, no_flux
 
 
 def test_hierarchy_is_reused(monkeypatch):
     built, build = [], Hierarchy.__init__
     monkeypatch.setattr(Hierarchy, "__init__", lambda *given: built.append(1) or build(*given))
-    b = np.random.default_rng(0).standard_normal(3600)
-    result = pwl.solve(100 * laplacian(60, 60), b, linear_solver="amg")
+    T, b = 100 * laplacian(60, 60), np.random.default_rng(0).standard_normal(3600)
+    result = pwl.solve(T, b, linear_solver="amg")
     assert result.success
+    assert clip_error(T, b, 1, 0, np.inf, result.x) < 1e-8
     assert len(built) == 1 < result.nit
 
 

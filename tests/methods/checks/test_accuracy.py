@@ -69,6 +69,7 @@ def test_estimate_on_a_beam(n, linear_solver):
 def test_a_solution_among_many_has_no_reliable_digit():
     result = pwl.solve_qp(no_flux(9), np.arange(9.0) - 4, lb=None)
     assert (result.status, result.error_estimate) == ("solved", 1)
+    np.testing.assert_allclose(np.diff(result.x), np.cumsum(np.arange(8.0) - 4))
     assert "no digit of x is reliable" in result.message
 
 

@@ -9,7 +9,7 @@ from scipy import optimize, sparse
 
 import sparsepwl as pwl
 from tests.planted import powers
-from tests.reference import laplacian
+from tests.reference import box_error, laplacian
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsepwl.ConvergenceWarning")
 DOORS = ["solve", "solve_qp", "solve_lcp"]
@@ -217,4 +217,7 @@ def test_not_convex_names_the_curvature_and_a_ridge_that_cures_it(digits):
     least, _, ridge = map(float, re.findall(r"-?\d\.\de[-+]\d+", result.message))
     assert 0.5 < least / np.linalg.eigvalsh(Q)[0] < 2
     assert ridge < -2 * least
-    assert pwl.solve_qp(Q + ridge * np.eye(150), q, ub=1).success
+    cured = pwl.solve_qp(Q := Q + ridge * np.eye(150), q, ub=1)
+    assert cured.success
+    assert np.linalg.eigvalsh(Q)[0] > 0
+    assert box_error(Q, q, 0, 1, cured.x) < 1e-9

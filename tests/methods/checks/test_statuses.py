@@ -48,6 +48,7 @@ def test_nonsymmetric_m_matrix_with_a_far_front():
     q[0] = -1
     result = pwl.solve_lcp(M, q)
     assert result.success
+    assert box_error(M, q, 0, np.inf, result.x) < 1e-10
     assert result.nit < 80
 
 

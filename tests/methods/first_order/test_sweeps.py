@@ -12,7 +12,7 @@ from tests.linear.test_contract import check_contract
 from tests.meshes import convection, violation
 from tests.planted import ROUTES, plant
 from tests.problems.test_scales import penalties, scaled_unknowns, unequal_blocks
-from tests.reference import laplacian
+from tests.reference import box_error, laplacian
 
 pytestmark = pytest.mark.filterwarnings("ignore::sparsepwl.ConvergenceWarning")
 
@@ -35,8 +35,10 @@ def test_planted_solutions(route, change):
 
 
 def test_the_first_steps_save_factorizations():
-    result = pwl.solve_qp(laplacian(30, 30), load(900), ub=3.0, l1=0.1)
+    Q, q = laplacian(30, 30), load(900)
+    result = pwl.solve_qp(Q, q, ub=3.0, l1=0.1)
     assert result.success
+    assert box_error(Q, q + 0.1, 0, 3, result.x) < 1e-9
     assert result.stats.factorizations <= 2
 
 

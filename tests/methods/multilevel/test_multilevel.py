@@ -13,7 +13,7 @@ from sparsepwl.linear.multigrid.hierarchy import Hierarchy
 from sparsepwl.linear.pool import ThreadPool
 from sparsepwl.linear.protocol import Work
 from sparsepwl.problems.inputs import as_matrix
-from tests.reference import laplacian
+from tests.reference import gallery_error, laplacian
 
 FAMILIES = ["OBSTCLAL", "OBSTCLBL", "TORSION1", "JNLBRNG1", "obstacle3d", "mesh", "aquifer"]
 
@@ -29,8 +29,10 @@ def test_agrees_with_factorization(name):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_steps_do_not_grow_with_the_mesh(name):
     for n in 10_000, 100_000:
-        result = gallery.get(name, n).solve(method="multilevel")
+        problem = gallery.get(name, n)
+        result = problem.solve(method="multilevel")
         assert result.success
+        assert gallery_error(problem, result.x) < 1e-9
         assert {step.method for step in result.history} == {"multilevel"}
         assert result.nit <= (12 if name == "mesh" else 5)
         assert result.stats.krylov_iterations <= (50 if name == "mesh" else 16)
@@ -51,6 +53,8 @@ def test_a_loose_tolerance_costs_less_than_a_tight_one():
     problem = gallery.mesh(60_000)
     loose, tight = problem.solve(tol=1e-4), problem.solve()
     assert loose.success
+    assert gallery_error(problem, loose.x) < 1e-4
+    assert gallery_error(problem, tight.x) < 1e-9
     assert loose.stats.krylov_iterations < 0.7 * tight.stats.krylov_iterations
 
 
@@ -66,8 +70,10 @@ def test_a_loose_tolerance_costs_less_than_a_tight_one():
     ],
 )
 def test_auto_takes_it_where_it_wins(name, method):
-    result = gallery.get(name, 12_000).solve()
+    problem = gallery.get(name, 12_000)
+    result = problem.solve()
     assert (result.success, result.stats.method) == (True, method)
+    assert gallery_error(problem, result.x) < 1e-9
 
 
 @pytest.mark.parametrize("name", ["OBSTCLBL", "aquifer"])
@@ -79,8 +85,10 @@ def test_bits_do_not_depend_on_the_threads(name):
 @pytest.mark.parametrize("x0", [0.0, 1.0, -1e6, 1e100])
 @pytest.mark.parametrize("name", ["OBSTCLAL", "aquifer"])
 def test_any_start(name, x0):
-    result = gallery.get(name, 20_000).solve(x0=x0)
+    problem = gallery.get(name, 20_000)
+    result = problem.solve(x0=x0)
     assert result.success
+    assert gallery_error(problem, result.x) < 1e-9
     assert result.nit <= 10
 
 

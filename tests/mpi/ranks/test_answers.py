@@ -135,8 +135,10 @@ def test_every_method_and_back_end(name, method, linear_solver):
 @pytest.mark.parametrize("name", ["obstacle", "obstclbl", "aquifer"])
 @pytest.mark.parametrize("n", [2500, 40_000])
 def test_steps_do_not_grow_with_the_mesh(name, n):
-    result = spread.solve_gallery(gallery.get(name, n))
+    problem = gallery.get(name, n)
+    result = spread.solve_gallery(problem)
     assert (result.status, result.stats.method) == ("solved", "multilevel")
+    assert reference.gallery_error(problem, whole(result.x)) < 1e-9
     assert result.nit <= 6
 
 
