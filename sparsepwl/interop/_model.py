@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ..core.result import Result, Status
+from ..core.substitution import CANCELLED
 from ..core.types import EPSILON, Vector
-from ..reductions.substitution import CANCELLED
 
 #: What should vanish in a certificate may be this share of its terms.
 _NULL = 1e-13

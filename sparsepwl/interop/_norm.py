@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from ..core.substitution import CANCELLED
 from ..core.types import EPSILON, Vector
-from ..reductions.substitution import CANCELLED
 from ._model import Answer, Model
 
 #: A misfit may be rounding if it is within this share of the terms of the equalities.

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from ..core.result import Result
+from ..core.substitution import CANCELLED, Substitution, Tangled, cancel
 from ..core.types import Indices, Mask, Vector
-from ..reductions.substitution import CANCELLED, Substitution, Tangled, cancel
 from ._model import Model
 
 #: The least pivot, as a share of the largest coefficient in its row.
@@ -64,7 +64,7 @@ class Absolutes:
         self.factors, self.inner = self.factors[mask], self.inner[np.flatnonzero(mask)]
 
 
-class Reduced(Substitution):
+class Reduced:
     """The model in the unknowns x that its definitions and absolute values leave."""
 
     def __init__(self, model: Model, defining: Indices, defined: Indices) -> None:
@@ -73,12 +73,16 @@ class Reduced(Substitution):
         equations = model.rows[defining]
         constrained = model.rows[:, defined].nnz > equations[:, defined].nnz
         most = min(len(model.blocks), _CHAIN) if constrained else len(model.blocks)
-        super().__init__(equations, model.rhs[defining], defined, most)
+        chosen = np.full(len(model.rhs), -1)
+        chosen[defining] = defined
+        self.change = change = Substitution(model.rows, chosen, fixed=True, longest_chain=most)
+        self.depth, (self.s, self.s_terms) = change.depth, change.offset(model.rhs)
         linear = (model.q >= 0) & (abs(model.P) @ np.ones(n) == 0)
         self.absolute = absolute = Absolutes(model.rows, model.rhs, sum(model.blocks), linear)
-        absolute.restrict(self.S, self.s)
-        stays = ~np.isin(self.kept, absolute.columns)
-        self.kept, self.S, self.S_terms = self.kept[stays], self.S[:, stays], self.S_terms[:, stays]
+        absolute.restrict(change.S, self.s)
+        stays = ~np.isin(change.kept, absolute.columns)
+        self.kept = change.kept[stays]
+        self.S, self.S_terms = change.S[:, stays], change.S_terms[:, stays]
         #: The absolute values' costs leave q, and become l1.
         self.costs, self.q = model.q[absolute.columns], model.q.copy()
         self.q[absolute.columns] = 0.0
@@ -144,7 +148,7 @@ class Reduced(Substitution):
     @property
     def is_least_squares(self) -> bool:
         """Whether to solve it as least squares, so that no digits are lost to SᵀP S."""
-        return bool(self.squares and self.defined.size and self.kept.size)
+        return bool(self.squares and self.defining.size and self.kept.size)
 
     def least_squares(self) -> tuple[Any, Vector]:
         """A and b of the objective ½ ‖A x - b‖²."""
@@ -238,7 +242,7 @@ class Reduced(Substitution):
         )
         first = holding[np.unique(self.unknown[holding], return_index=True)[1]]
         duals[self.bounding[first]] -= push[first] / self.slope[first]
-        duals[self.defining] = self.of_equations(gradient + duals @ self.model.rows)
+        duals[self.defining] = self.change.multipliers(gradient + duals @ self.model.rows)
         return duals
 
 

@@ -8,9 +8,9 @@ from ..core.matrix import parts, take_rows, to_csr
 from ..core.polyline import kinked_graph
 from ..core.problem import Constraints, Problem
 from ..core.result import Result, Status
+from ..core.substitution import cancel
 from ..core.types import Indices, Vector
 from ..kernels.matrix import single_rows
-from .substitution import cancel
 from .task import Steps, Task
 
 

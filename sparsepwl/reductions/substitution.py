@@ -2,68 +2,23 @@
 
 A row that has an unknown of its own is a bound in disguise: its value can stand in for that
 unknown, as the gap does in contact between two bodies (Wohlmuth and Krause, SIAM J. Sci. Comput.
-25, 2003). CVXPY's presolve substitutes the definitions of whole variables, which may form chains.
+25, 2003).
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ..core.matrix import Matrix, SparseMatrix, entry_rows, multiply, take_rows, to_csr
+from ..core.matrix import entry_rows, multiply, take_rows, to_csr
 from ..core.polyline import kinked_graph
 from ..core.problem import Constraints, Problem
 from ..core.result import Status
-from ..core.types import Indices, Vector
+from ..core.substitution import CANCELLED, SubstitutedMatrices
+from ..core.types import Indices
 from .task import Steps, Task, seeing
 
-#: A sum within this share of its terms may be what rounding leaves of zero.
-CANCELLED = 1e-14
 #: The least pivot of a row that becomes a bound, as a share of its largest coefficient.
 _PIVOT = 0.1
-
-
-class Tangled(Exception):
-    """The definitions depend on one another in a circle, or in too long a chain."""
-
-
-class Substitution:
-    """z = S x + s, where row k of `equations` z = `rhs` has been solved for z[defined[k]].
-
-    Each quantity that it forms has its `terms`: the same sum in absolute values. What is only
-    rounding beside its terms is zero, so a row that the equations imply vanishes.
-    """
-
-    def __init__(
-        self, equations: sparse.csr_array, rhs: Vector, defined: Indices, most: int
-    ) -> None:
-        """A definition may use others, in a chain of at most `most`."""
-        n, self.defined = equations.shape[1], defined
-        self.kept = np.setdiff1d(np.arange(n), defined)
-        is_pivot = equations.indices == defined[entry_rows(equations)]
-        self._pivots, self._others = equations.data[is_pivot], equations.copy()
-        self._others.data[is_pivot] = 0.0
-        self._others.eliminate_zeros()
-        self.depth = _depth(self._others[:, defined], most)
-        places = defined, np.arange(defined.size)
-        lift = sparse.csr_array((1 / self._pivots, places), shape=(n, defined.size))
-        identity = sparse.eye_array(n, format="csr")[:, self.kept]
-        step, constant = -lift @ self._others, lift @ rhs
-        self.S, self.s = self.S_terms, self.s_terms = identity, np.zeros(n)
-        for _ in range(self.depth):
-            self.S_terms = identity + abs(step) @ abs(self.S)
-            self.s_terms = np.abs(constant) + abs(step) @ np.abs(self.s)
-            self.S, self.s = identity + step @ self.S, constant + step @ self.s
-            if self.depth > 1:  # a single pass adds nothing up
-                self.S, self.s = cancel(self.S, self.S_terms), cancel(self.s, self.s_terms)
-
-    def of_equations(self, load: Vector) -> Vector:
-        """The multipliers of the equations, where `load` is the sum of all other forces on z."""
-        y = np.zeros(len(self.defined))
-        for _ in range(self.depth):
-            y = -(load + y @ self._others)[self.defined] / self._pivots
-        return y
 
 
 def own_unknowns(problem: Problem, longest: int) -> Indices:
@@ -89,35 +44,7 @@ def own_unknowns(problem: Problem, longest: int) -> Indices:
     return own
 
 
-class RowValues:
-    """x = S t, where a row's value over its pivot takes the place of its own unknown."""
-
-    def __init__(self, Q: Matrix, C: Vector | sparse.csr_array, chosen: Indices) -> None:
-        """`chosen` comes from `own_unknowns`."""
-        assert isinstance(Q, SparseMatrix)
-        self.C, self.chosen, self.taken = C, chosen, chosen >= 0
-        rows, self.own = to_csr(take_rows(C, self.taken)), chosen[self.taken]
-        self.pivots = rows[:, self.own].diagonal()
-        others = (sparse.diags_array(1 / self.pivots) @ rows).tocoo()
-        kept = others.col != self.own[others.row]
-        places = np.array(
-            [self.own[others.row[kept]], others.col[kept]], dtype=Q.array.indices.dtype
-        )
-        added = sparse.csr_array((others.data[kept], places), shape=(Q.n, Q.n))
-        # No row holds another's own unknown, so these two are inverses, and t = T x.
-        identity = sparse.eye_array(Q.n, format="csr")
-        self.T, self.S = identity + added, (S := identity - added)
-        #: Sᵀ Q S, and the other rows in terms of t.
-        self.matrix = SparseMatrix(sparse.csr_array(S.T.tocsr() @ Q.array @ S).sorted_indices())
-        self.matrix.symmetric, self.matrix.precision = True, Q.precision
-        # Multigrid coarsens the first unknowns, to which the modes belong too.
-        self.matrix.changed_from, self.matrix.near_nullspace = (Q, self.T), Q.near_nullspace
-        others = take_rows(C, ~self.taken) @ S
-        dense = isinstance(others, np.ndarray)
-        self.others = np.ascontiguousarray(others) if dense else others.sorted_indices()
-
-
-def rows_as_bounds(task: Task, change: RowValues) -> Steps:
+def rows_as_bounds(task: Task, change: SubstitutedMatrices) -> Steps:
     """The limits of the rows that have an unknown of their own become bounds on it."""
     problem, S, own, pivots, taken = task.problem, change.S, change.own, change.pivots, change.taken
     assert problem.constraints
@@ -153,22 +80,3 @@ def rows_as_bounds(task: Task, change: RowValues) -> Steps:
     y[taken] = forces / pivots * np.where(forces > 0, t == upper[own], t == lower[own])
     fun, dual = problem.objective(x, gradient), gradient + multiply(C, y, True)
     return replace(found, x=x, multipliers=y, fun=fun, dual=dual, active_mask=graph.sides(x))
-
-
-def cancel(values: Any, terms: Any) -> Any:
-    """A vector or a sparse matrix, without the entries that are only rounding of their terms."""
-    if not sparse.issparse(values):
-        return np.where(np.abs(values) < CANCELLED * terms, 0.0, values)
-    values = sparse.csr_array(values - values.multiply(abs(values) < CANCELLED * terms))
-    values.eliminate_zeros()
-    return values
-
-
-def _depth(uses: sparse.csr_array, most: int) -> int:
-    """The longest chain of definitions that use one another."""
-    waiting, depth = np.ones(uses.shape[0]), 0
-    while waiting.any():
-        waiting, depth = np.sign(abs(uses) @ waiting), depth + 1
-        if depth > most:
-            raise Tangled
-    return depth

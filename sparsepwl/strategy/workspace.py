@@ -13,12 +13,12 @@ from ..core.options import Options
 from ..core.problem import Problem
 from ..core.saddle import Saddle
 from ..core.squares import Gram, LeastSquares
+from ..core.substitution import SubstitutedMatrices
 from ..core.types import Indices, Mask
 from ..linear.chain import FallbackChain
 from ..linear.protocol import Backend, Work
 from ..linear.threads import available_cores
 from ..methods.dense.active_set import ActiveSet
-from ..reductions.substitution import RowValues
 from .back_ends import automatic, fallback_chain, structure
 from .route_linear import forms_gram
 from .structure import Structure, is_positive
@@ -55,7 +55,7 @@ class Workspace:
         #: The unknowns on which the matrix has been found convex.
         self.convex: Mask | None = None
         self._C: Any = None
-        self._change: RowValues | None = None
+        self._change: SubstitutedMatrices | None = None
         if self.options.linear_solver != "auto":
             _ = self.linear  # refuses at once a back end that cannot serve
 
@@ -102,11 +102,11 @@ class Workspace:
         assert isinstance(self._conditions.matrix, Saddle)
         return self._conditions.matrix
 
-    def substitution(self, C: Any, own: Indices) -> RowValues:
+    def substitution(self, C: Any, own: Indices) -> SubstitutedMatrices:
         """The change to the rows' values, which is made anew only if Q or the rows change."""
         change = self._change
         if not (change and same_values(C, change.C) and np.array_equal(own, change.chosen)):
-            change = RowValues(self.facts.matrix, C, own)
+            change = SubstitutedMatrices(self.facts.matrix, C, own)
             if self._substituted:
                 self._substituted.update(change.matrix)
             else:
