@@ -17,11 +17,11 @@ try:
 except ImportError as error:
     raise ImportError("this needs CVXPY: pip install 'cvxpy>=1.9.1'") from error
 
-from ..core.errors import InputError
-from ..core.options import Method
-from ._model import Answer, Model
+from ...core.errors import InputError
+from ...core.options import Method
+from ._model import Answer, CvxpyModel
 from ._norm import NeedsCones, Norm
-from ._solve import Run
+from ._solve import SolveCall
 
 __all__ = ["SparsePWL"]
 
@@ -111,7 +111,7 @@ class SparsePWL(QpSolver):
         blocks = [each.size for each in problem.constraints if isinstance(each, Zero)]
         newest = sorted(problem.variables, key=lambda variable: -variable.id)
         variables = [(problem.var_id_to_col[variable.id], variable.size) for variable in newest]
-        model = Model(sparse.csr_array(P), q, rows[:linear], rhs[:linear], blocks, variables)
+        model = CvxpyModel(sparse.csr_array(P), q, rows[:linear], rhs[:linear], blocks, variables)
         try:
             if len(dims.soc) > 1:
                 raise NeedsCones
@@ -136,7 +136,7 @@ class SparsePWL(QpSolver):
         cache = {} if solver_cache is None else solver_cache
         starts = cache[self.name()] = cache.get(self.name(), {}) if warm_start else {}
         try:
-            run, norm = Run(options | {"verbose": verbose}, starts), data["norm"]
+            run, norm = SolveCall(options | {"verbose": verbose}, starts), data["norm"]
             answer = norm.restore(run.solve(norm.squares)) if norm else run.solve(data["model"])
         except InputError as cause:
             raise SolverError(f"SparsePWL: {cause}") from None

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..core.result import Result, Status
-from ..core.substitution import CANCELLED
-from ..core.types import EPSILON, Vector
+from ...core.result import Result, Status
+from ...core.substitution import CANCELLED
+from ...core.types import EPSILON, Vector
 
 #: What should vanish in a certificate may be this share of its terms.
 _NULL = 1e-13
@@ -30,7 +30,7 @@ class Answer(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class CvxpyModel:
     """min ½ zᵀP z + qᵀz subject to rows z ≤ rhs, where the first rows hold with equality."""
 
     P: sparse.csr_array

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..core.result import Result
-from ..core.substitution import CANCELLED, Substitution, Tangled, cancel
-from ..core.types import Indices, Mask, Vector
-from ._model import Model
+from ...core.result import Result
+from ...core.substitution import CANCELLED, Substitution, Tangled, cancel
+from ...core.types import Indices, Mask, Vector
+from ._model import CvxpyModel
 
 #: The least pivot, as a share of the largest coefficient in its row.
 _PIVOT = 1e-3
@@ -25,13 +25,13 @@ _HEAVY = 1e4
 _CHAIN = 10
 
 
-def presolve(model: Model) -> "Reduced":
+def presolve(model: CvxpyModel) -> "PresolvedModel":
     """Substitution fills the matrices in, so it must leave bounds alone, or plain least squares."""
     with suppress(Tangled):
-        reduced = Reduced(model, *_definitions(model))
+        reduced = PresolvedModel(model, *_definitions(model))
         if not (reduced.general.size and reduced.depth) or (reduced.depth == 1 and reduced.squares):
             return reduced
-    return Reduced(model, np.arange(0), np.arange(0))
+    return PresolvedModel(model, np.arange(0), np.arange(0))
 
 
 class Absolutes:
@@ -64,10 +64,10 @@ class Absolutes:
         self.factors, self.inner = self.factors[mask], self.inner[np.flatnonzero(mask)]
 
 
-class Reduced:
+class PresolvedModel:
     """The model in the unknowns x that its definitions and absolute values leave."""
 
-    def __init__(self, model: Model, defining: Indices, defined: Indices) -> None:
+    def __init__(self, model: CvxpyModel, defining: Indices, defined: Indices) -> None:
         """Row `defining[k]` is solved for the unknown `defined[k]`."""
         self.model, self.defining, n = model, defining, len(model.q)
         equations = model.rows[defining]
@@ -246,7 +246,7 @@ class Reduced:
         return duals
 
 
-def _definitions(model: Model) -> tuple[Indices, Indices]:
+def _definitions(model: CvxpyModel) -> tuple[Indices, Indices]:
     """The rows that define a variable entry by entry, and that variable's columns.
 
     Of several variables one without bounds is preferred, and then the newest.

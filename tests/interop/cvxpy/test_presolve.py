@@ -9,12 +9,14 @@ from scipy import sparse
 cp = pytest.importorskip("cvxpy")
 
 from sparsepwl import Status  # noqa: E402
-from sparsepwl.interop import _presolve  # noqa: E402
-from sparsepwl.interop._model import Model  # noqa: E402
-from sparsepwl.interop._solve import Run  # noqa: E402
-from sparsepwl.interop.cvxpy import SparsePWL  # noqa: E402
+from sparsepwl.interop.cvxpy import (
+    SparsePWL,
+    _presolve,
+)
+from sparsepwl.interop.cvxpy._model import CvxpyModel  # noqa: E402
+from sparsepwl.interop.cvxpy._solve import SolveCall  # noqa: E402
 from sparsepwl.strategy.workspace import Workspace  # noqa: E402
-from tests.interop import cvxpy_models as models  # noqa: E402
+from tests.interop.cvxpy import models  # noqa: E402
 
 SEEDS = range(6)
 
@@ -22,9 +24,9 @@ SEEDS = range(6)
 @pytest.fixture
 def fallbacks(monkeypatch):
     """The models that were solved without the presolve."""
-    seen, solve = [], Run._as_given
+    seen, solve = [], SolveCall._as_given
     monkeypatch.setattr(
-        Run, "_as_given", lambda run, model: seen.append(model) or solve(run, model)
+        SolveCall, "_as_given", lambda run, model: seen.append(model) or solve(run, model)
     )
     return seen
 
@@ -86,8 +88,8 @@ def fit():
 
 def spoil(monkeypatch, **changes):
     """Alter the result of every reduced problem."""
-    solve = Run._reduced
-    monkeypatch.setattr(Run, "_reduced", lambda *args: replace(solve(*args), **changes))
+    solve = SolveCall._reduced
+    monkeypatch.setattr(SolveCall, "_reduced", lambda *args: replace(solve(*args), **changes))
 
 
 @pytest.mark.parametrize(
@@ -112,7 +114,7 @@ def test_a_wrong_answer_or_a_stall_is_solved_again(changes, monkeypatch, fallbac
 
 @pytest.mark.parametrize("family", [models.infeasible, models.unbounded])
 def test_without_the_presolve_there_are_the_same_statuses(family, monkeypatch):
-    monkeypatch.setattr(Run, "_with_presolve", lambda *_: None)
+    monkeypatch.setattr(SolveCall, "_with_presolve", lambda *_: None)
     assert_agrees(*family(np.random.default_rng(0)))
 
 
@@ -139,7 +141,7 @@ def test_a_limit_of_the_caller_ends_the_solve(limit, fallbacks):
 
 def model(rows, rhs, q=(0, 0), curvature=(0, 0), equalities=0):
     P, rows = sparse.csr_array(np.diag(curvature) * 1.0), sparse.csr_array(np.array(rows, float))
-    return Model(P, np.array(q, float), rows, np.array(rhs, float), [equalities], [(0, 2)])
+    return CvxpyModel(P, np.array(q, float), rows, np.array(rhs, float), [equalities], [(0, 2)])
 
 
 def test_huge_terms_excuse_no_error():

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from ..core.substitution import CANCELLED
-from ..core.types import EPSILON, Vector
-from ._model import Answer, Model
+from ...core.substitution import CANCELLED
+from ...core.types import EPSILON, Vector
+from ._model import Answer, CvxpyModel
 
 #: A misfit may be rounding if it is within this share of the terms of the equalities.
 _SMALL = 1e-9
@@ -24,7 +24,7 @@ class Norm:
     It has the same minimizers if c is zero, or if there is nothing else in the objective.
     """
 
-    def __init__(self, model: Model, cone: sparse.csr_array, offsets: Vector) -> None:
+    def __init__(self, model: CvxpyModel, cone: sparse.csr_array, offsets: Vector) -> None:
         """`cone` and `offsets` have the rows of t and then of R z + r."""
         head, R = cone[[0]], cone[1:]
         if head.data.tolist() != [1.0] or offsets[0]:
@@ -39,7 +39,7 @@ class Norm:
             raise NeedsCones
         self.weight, identity = 1.0 if self.c else self.p, sparse.eye_array(m)
         # Left free, t would make the problem singular, so an equality holds it at zero.
-        self.squares = Model(
+        self.squares = CvxpyModel(
             sparse.csr_array(sparse.block_diag([P, self.weight * identity])),
             np.append(q, np.zeros(m)),
             sparse.block_array([[-R, identity], [head, None], [model.rows, None]], format="csr"),

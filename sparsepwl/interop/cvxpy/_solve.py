@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import InputError
-from ..core.matrix import Matrix
-from ..core.options import Options
-from ..core.result import Result, Status
-from ..problems.call import Kind, answer, pose
-from ..problems.nnls import NNLS, as_gram
-from ..problems.qp import QP, as_hessian
-from ..strategy.workspace import Workspace
-from ._model import Answer, Model
-from ._presolve import Reduced, presolve
+from ...core.errors import InputError
+from ...core.matrix import Matrix
+from ...core.options import Options
+from ...core.result import Result, Status
+from ...problems.call import Kind, answer, pose
+from ...problems.nnls import NNLS, as_gram
+from ...problems.qp import QP, as_hessian
+from ...strategy.workspace import Workspace
+from ._model import Answer, CvxpyModel
+from ._presolve import PresolvedModel, presolve
 
 #: An answer from the presolve holds in the model to this many times `tol`.
 _LOSS = 1e3
 
 
-class Run:
+class SolveCall:
     """One call of `problem.solve`. All its solves share one time limit."""
 
     def __init__(self, keywords: Any, starts: dict[int, Result]) -> None:
@@ -38,7 +38,7 @@ class Run:
         if keywords.get("max_iter") is not None:
             self.limits.append(Status.iteration_limit)
 
-    def solve(self, model: Model) -> Answer:
+    def solve(self, model: CvxpyModel) -> Answer:
         if model.has_impossible_limit:
             return Answer(Status.infeasible)
         # Substitution may overflow. The input check then refuses the reduced problem, while a
@@ -48,7 +48,7 @@ class Run:
                 return found
         return self._as_given(model)
 
-    def _with_presolve(self, model: Model) -> Answer | None:
+    def _with_presolve(self, model: CvxpyModel) -> Answer | None:
         """The answer, if it passes the model's own checks."""
         reduced = presolve(model)
         result = self._reduced(reduced) if reduced.conflict is None else None
@@ -75,13 +75,13 @@ class Run:
             return Answer(result.status, result, z, model.objective(z), y)
         return None
 
-    def _reduced(self, reduced: Reduced) -> Result:
+    def _reduced(self, reduced: PresolvedModel) -> Result:
         if reduced.is_least_squares:
             A, b = reduced.least_squares()
             return self._solve(NNLS, as_gram(A), b, ridge=0.0, **reduced.keywords)
         return self._quadratic(*reduced.quadratic(), **reduced.keywords)
 
-    def _as_given(self, model: Model) -> Answer:
+    def _as_given(self, model: CvxpyModel) -> Answer:
         rows = model.rows, np.where(model.equal, model.rhs, -np.inf), model.rhs
         result = self._quadratic(model.P, model.q, lb=None, ub=None, l1=0.0, constraints=rows)
         if result.status == Status.infeasible:
