@@ -13,6 +13,26 @@ from .protocol import Backend, Forwarding, OutOfMemory, SlowConvergence, TooLarg
 Result = TypeVar("Result")
 
 
+def fall_back(
+    action: Callable[[], Result],
+    failures: tuple[type[Exception], ...],
+    advance: Callable[[], bool],
+    resume: Callable[[], object] = lambda: None,
+) -> Result:
+    """Repeat an action with one candidate after another. The failure of the last one is raised.
+
+    `advance` moves on and says whether it could. `resume` follows once the failed attempt has
+    released its memory.
+    """
+    while True:
+        try:
+            return action()
+        except failures:
+            if not advance():
+                raise
+        resume()
+
+
 class FallbackChain(Forwarding):
     _remaining: Iterator[Backend]
     #: The back ends for a saddle point matrix that it has moved on from.
@@ -75,23 +95,20 @@ class FallbackChain(Forwarding):
 
     def prepare(self, shift: Vector | None, free: Mask | None) -> None:
         self._system = shift, free
-        self._insist(lambda: self.current.prepare(shift, free), prepared=False)
+        self._insist(lambda: self.current.prepare(shift, free))
 
     def solve(self, rhs: Vector, tolerance: Vector) -> Vector:
-        return self._insist(lambda: self.current.solve(rhs, tolerance), prepared=True)
+        return self._insist(
+            lambda: self.current.solve(rhs, tolerance), lambda: self.prepare(*self._system)
+        )
 
-    def _insist(self, action: Callable[[], Result], prepared: bool) -> Result:
-        while True:
-            try:
-                return action()
-            except (SlowConvergence, TooLarge):
-                if not self.advance():
-                    raise
-            except MemoryError:
-                if not self.advance():
-                    raise OutOfMemory(self.name) from None
-            if prepared:
-                self.prepare(*self._system)
+    def _insist(
+        self, action: Callable[[], Result], resume: Callable[[], object] = lambda: None
+    ) -> Result:
+        try:
+            return fall_back(action, (SlowConvergence, TooLarge, MemoryError), self.advance, resume)
+        except MemoryError:
+            raise OutOfMemory(self.name) from None
 
     def advance(self) -> bool:
         """Move on to the next candidate. Returns whether there is one."""

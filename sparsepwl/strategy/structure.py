@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse import csr_array
 
+from ..core.communicator import Communicator
 from ..core.matrix import Matrix, SparseMatrix, StoredMatrix, is_z_matrix
 from ..core.scaling import equilibrate
 from ..core.types import Indices, Vector
@@ -97,9 +98,7 @@ class Structure:
         """Whether it has short rows that are nearly dominant, with mostly negative couplings."""
         if not (self.sparse and 0 < self.nnz <= tuning.SHORT_ROW * self.n):
             return False
-        sums, magnitudes = self._sampled_sums
-        positive = (magnitudes + sums) / 2 - 1
-        return bool(len(sums) and positive.mean() < 0.15 and np.maximum(-sums, 0).mean() < 0.05)
+        return is_laplacian_like(*self._sampled_sums, self.matrix.comm)
 
     @cached_property
     def nearly_dominant(self) -> bool:
@@ -215,6 +214,15 @@ class Structure:
         values, diagonal = np.asarray(matrix.array.data)[entries], matrix.diagonal[rows]
         sums, magnitudes = (np.add.reduceat(each, firsts) for each in (values, np.abs(values)))
         return sums / diagonal, magnitudes / diagonal
+
+
+def is_laplacian_like(sums: Vector, magnitudes: Vector, comm: Communicator) -> bool:
+    """Whether rows are nearly dominant, with mostly negative couplings.
+
+    Each row is given by its sum and its absolute sum, both over its diagonal entry.
+    """
+    count, positive = comm.sum(len(sums)), comm.sum(((magnitudes + sums) / 2 - 1).sum())
+    return positive < 0.15 * count and comm.sum(np.maximum(-sums, 0).sum()) < 0.05 * count
 
 
 def is_positive(matrix: StoredMatrix, linear: Backend, shift: float) -> bool | None:

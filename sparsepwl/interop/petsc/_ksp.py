@@ -12,6 +12,7 @@ from petsc4py import PETSc
 from ...core.errors import InputError
 from ...core.options import LinearSolver
 from ...core.types import Mask, Vector
+from ...linear.chain import fall_back
 from ...linear.direct.factorizing import NOT_DEFINITE
 from ...linear.iterative.krylov import DIGITS, Pace
 from ...linear.protocol import Backend, Breakdown, OutOfTime, SlowConvergence, Work, same
@@ -115,15 +116,16 @@ class Ksp(Backend):
                     budget = min(2 * self._fresh_budget, self._candidate.budget)
                     return self._iterate(rhs, weight, excess, budget)
                 self._discard()
-        while True:
-            try:
-                return self._afresh(rhs, weight, excess)
-            except SlowConvergence:
-                following = next(self._remaining, None)
-                if following is None:
-                    raise
-                self._discard()
-                self._candidate = following
+        # Only slow convergence is seen by all ranks alike, so nothing else may move them on.
+        return fall_back(
+            lambda: self._afresh(rhs, weight, excess), (SlowConvergence,), self._advance
+        )
+
+    def _advance(self) -> bool:
+        if following := next(self._remaining, None):
+            self._discard()
+            self._candidate = following
+        return following is not None
 
     def _afresh(self, rhs: Vector, weight: Vector, excess: float) -> Vector:
         if self._ksp is None:

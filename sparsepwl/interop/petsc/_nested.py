@@ -22,6 +22,7 @@ from ...methods.first_order.accelerated import gradient_steps
 from ...methods.newton.semismooth import newton
 from ...methods.newton.step_rules import Inexact
 from ...methods.run import Run
+from ...strategy.structure import is_laplacian_like
 from ._ksp import Ksp, is_easy
 from ._matrix import DistributedMatrix, Scope, local_rows
 from ._options import HYPRE, PREFIX, Settings, defaults, for_hypre, have
@@ -54,7 +55,7 @@ def nested_start(problem: Problem, options: Options, work: Work) -> Vector | Non
         if options.method == "auto" and (
             options.linear_solver == "krylov"
             or matrix.size < _WORTHWHILE
-            or not _is_laplacian_like(matrix, moves)
+            or not is_laplacian_like(*_row_sums(matrix, moves), matrix.comm)
             or is_easy(matrix, moves, work)
         ):
             return None
@@ -72,16 +73,10 @@ def nested_start(problem: Problem, options: Options, work: Work) -> Vector | Non
     return None if matrix.comm.any(not np.isfinite(start).all()) else start
 
 
-def _is_laplacian_like(matrix: DistributedMatrix, rows: Mask) -> bool:
-    """Whether classical multigrid suits: nearly dominant rows, mostly negative couplings."""
-    comm, ones = matrix.comm, np.ones(matrix.n)
-    sums = (matrix.dot(ones) / matrix.diagonal)[rows]
-    positive = ((matrix.abs_dot(ones) / matrix.diagonal)[rows] + sums) / 2 - 1
-    count = comm.count(rows)
-    return (
-        comm.sum(positive.sum()) < 0.15 * count
-        and comm.sum(np.maximum(-sums, 0).sum()) < 0.05 * count
-    )
+def _row_sums(matrix: DistributedMatrix, rows: Mask) -> tuple[Vector, Vector]:
+    """The sums and absolute sums of these rows, each over its diagonal entry."""
+    ones, diagonal = np.ones(matrix.n), matrix.diagonal[rows]
+    return matrix.dot(ones)[rows] / diagonal, matrix.abs_dot(ones)[rows] / diagonal
 
 
 @dataclass(frozen=True)
