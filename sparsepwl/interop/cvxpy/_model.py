@@ -1,20 +1,24 @@
 """A model as CVXPY gives it, and the checks that an answer to it must pass."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ...core.problem import Problem
 from ...core.result import Result, Status
+from ...core.shapes import Box
 from ...core.substitution import CANCELLED
 from ...core.types import EPSILON, Vector
+from ...methods.checks.accept import accept
+from ...problems.constraints import as_constraints
+from ...problems.qp import as_hessian
 
 #: What should vanish in a certificate may be this share of its terms.
 _NULL = 1e-13
-#: Terms count for at most this many times the scale of the data, so that neither a huge z nor a
-#: huge multiplier excuses an error.
+#: The rounding of a sum may be the tolerance of this many times the scale of the data.
 _GROWTH = 1e3
 
 
@@ -82,20 +86,22 @@ class CvxpyModel:
         terms = abs(self.P) @ np.abs(z) + np.abs(self.q) + np.abs(y) @ self.absolute_rows
         return np.abs(self.P @ z + self.q + y @ self.rows), terms
 
-    def is_feasible(self, z: Vector, tol: float, rounding: Vector | float = 0.0) -> bool:
-        """Whether each row holds to `tol` of its terms, or to the given `rounding`."""
-        excess, allowed = self._excess(z, tol)
-        return bool((np.where(self.equal, np.abs(excess), excess) <= allowed + rounding).all())
+    def accepts(self, z: Vector, y: Vector, tol: float) -> bool:
+        """Whether z is a minimum with the multipliers y, by the solver's own test."""
+        if self._has_run_off(z, y, tol):
+            return False
+        limits, far = (np.where(self.equal, self.rhs, -np.inf), self.rhs), np.full(len(z), np.inf)
+        rows = as_constraints((self.rows, *limits), len(z)) if len(y) else None
+        matrix = as_hessian((self.P + self.P.T) / 2)
+        return accept(
+            Problem(matrix, self.q, Box(-far, far), minimize=True, constraints=rows), z, y, tol
+        )
 
-    def is_stationary(self, z: Vector, y: Vector, tol: float, rounding: Vector) -> bool:
-        """Whether the multipliers y of a feasible z satisfy the other KKT conditions."""
-        excess, allowed = self._excess(z, tol)
-        error, terms = self.stationarity(z, y)
-        # A multiplier of the wrong sign, or on a row that is not active, is an error as a whole.
-        misplaced = ~self.equal & ((y < 0) | (excess < -np.abs(allowed)))
-        error += np.abs(y * misplaced) @ self.absolute_rows
-        force = (np.abs(self.P @ z) + np.abs(self.q)).max(initial=0.0)
-        return bool((error <= _allowed(terms, force, force, tol) + rounding).all())
+    def nudged(self, z: Vector, y: Vector, in_rows: Vector, in_gradient: Vector) -> "CvxpyModel":
+        """The model with `rhs` and q moved by at most these amounts, to suit z and y."""
+        rhs = self.rhs + np.clip(self.rows @ z - self.finite_rhs, -in_rows, in_rows)
+        q = self.q - np.clip(self.P @ z + self.q + y @ self.rows, -in_gradient, in_gradient)
+        return replace(self, q=q, rhs=rhs)
 
     def proves_infeasible(self, y: Vector, tol: float = 0.0) -> bool:
         """Whether y combines the rows into 0 ≤ a negative number (Farkas's lemma).
@@ -117,20 +123,16 @@ class CvxpyModel:
             ray, self.q
         )
 
-    def _excess(self, z: Vector, tol: float) -> tuple[Vector, Vector]:
-        """By how much each row exceeds its limit, and by how much it may."""
-        largest = np.abs(z).max(initial=0.0)
-        scale = self.widths * (self.length or largest) + np.abs(self.finite_rhs)
-        allowed = _allowed(self.row_terms(z), scale, np.minimum(self.widths * largest, scale), tol)
-        return self.rows @ z - self.rhs, allowed
+    def _has_run_off(self, z: Vector, y: Vector, tol: float) -> bool:
+        """Whether z or y is so large that rounding hides the data.
 
-
-def _allowed(terms: Vector, scale: Vector | float, floor: Vector | float, tol: float) -> Vector:
-    """The error that a sum of these terms may show, less the error that rounding may hide in it.
-
-    A sum whose terms are all rounding from elsewhere is measured against `floor`.
-    """
-    return tol * np.minimum(terms, _GROWTH * scale) + CANCELLED * floor - EPSILON * terms
+        `accept` leaves this to the method that found the point, which saw only a part of it.
+        """
+        length = self.length or np.abs(z).max(initial=0.0)
+        force = (np.abs(self.P @ z) + np.abs(self.q)).max(initial=0.0)
+        most = tol * _GROWTH / EPSILON
+        huge_z = self.row_terms(z) > most * (self.widths * length + np.abs(self.finite_rhs))
+        return bool(huge_z.any() or (np.abs(y) @ self.absolute_rows > most * force).any())
 
 
 def _is_negative(a: Vector, b: Vector) -> bool:

@@ -63,14 +63,15 @@ class SolveCall:
             )
         if result.status == Status.unbounded:
             start, ray = reduced.start_of_ray(result), reduced.ray(result)
-            holds = model.is_feasible(start, _LOSS * tol) and model.proves_unbounded(ray)
+            # Without an objective, every feasible point is optimal.
+            rows, y = replace(model, P=0 * model.P, q=0 * model.q), np.zeros(len(model.rhs))
+            holds = model.proves_unbounded(ray) and rows.accepts(start, y, _LOSS * tol)
             return Answer(result.status, result) if holds else None
         z, (in_rows, in_gradient) = reduced.point(result.x), reduced.rounding(result.x)
         y = reduced.multipliers(result, z)
         if result.status in self.limits or (
             result.success
-            and model.is_feasible(z, _LOSS * tol, tol * in_rows)
-            and model.is_stationary(z, y, _LOSS * tol, tol * in_gradient)
+            and model.nudged(z, y, tol * in_rows, tol * in_gradient).accepts(z, y, _LOSS * tol)
         ):
             return Answer(result.status, result, z, model.objective(z), y)
         return None

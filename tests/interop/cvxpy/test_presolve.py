@@ -9,10 +9,7 @@ from scipy import sparse
 cp = pytest.importorskip("cvxpy")
 
 from sparsepwl import Status  # noqa: E402
-from sparsepwl.interop.cvxpy import (
-    SparsePWL,
-    _presolve,
-)
+from sparsepwl.interop.cvxpy import SparsePWL, _presolve  # noqa: E402
 from sparsepwl.interop.cvxpy._model import CvxpyModel  # noqa: E402
 from sparsepwl.interop.cvxpy._solve import SolveCall  # noqa: E402
 from sparsepwl.strategy.workspace import Workspace  # noqa: E402
@@ -78,6 +75,16 @@ def test_a_close_fit_in_any_units_stays_reduced(unit, noise):
     problem = cp.Problem(cp.Minimize(cp.sum_squares(y - b)), [y == A @ x])
     problem.solve(solver=SparsePWL())
     np.testing.assert_allclose(problem.solver_stats.extra_stats.x, np.linalg.lstsq(A, b)[0])
+
+
+@pytest.mark.parametrize("noise", [1e-7, 1e-10, 1e-13])
+def test_the_rounding_of_a_close_fit_causes_no_second_solve(noise, fallbacks):
+    rng, x = np.random.default_rng(0), cp.Variable(4)
+    A = rng.normal(size=(9, 4))
+    b = A @ rng.random(4) + noise * rng.normal(size=9)
+    cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b))).solve(solver=SparsePWL())
+    np.testing.assert_allclose(x.value, np.linalg.lstsq(A, b)[0], rtol=1e-10)
+    assert not fallbacks
 
 
 def fit():
@@ -146,16 +153,16 @@ def model(rows, rhs, q=(0, 0), curvature=(0, 0), equalities=0):
 
 def test_huge_terms_excuse_no_error():
     demand = model([[1, -1]], [1000], equalities=1)
-    assert demand.is_feasible(np.array([1500.0, 500]), 1e-9)
-    assert not demand.is_feasible(np.array([1e17 + 944, 1e17]), 1e-9)
+    assert demand.accepts(np.array([1500.0, 500]), np.zeros(1), 1e-9)
+    assert not demand.accepts(np.array([1e17 + 944, 1e17]), np.zeros(1), 1e-9)
     implied = model([[1, -1], [-1, 1]], [0, 0], q=[-1, 0])
-    assert not implied.is_stationary(np.zeros(2), np.full(2, 1e16), 1e-9, np.zeros(2))
+    assert not implied.accepts(np.zeros(2), np.full(2, 1e16), 1e-9)
 
 
 @pytest.mark.parametrize(("cost", "limit", "holds"), [(-1, 0, True), (1, 0, False), (-1, 1, False)])
 def test_a_multiplier_needs_its_sign_and_an_active_row(cost, limit, holds):
     case = model([[1, 0]], [limit], q=[cost, 0])
-    assert case.is_stationary(np.zeros(2), -case.q[:1], 1e-9, np.zeros(2)) == holds
+    assert case.accepts(np.zeros(2), -case.q[:1], 1e-9) == holds
 
 
 def test_certificates():
