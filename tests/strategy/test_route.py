@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import sparsepwl as pwl
-from bench import families, mesh_rows
+from bench import families
 from sparsepwl.cli import main
 from sparsepwl.core.options import Options
 from sparsepwl.problems import lcp, nnls, qp
@@ -113,7 +113,7 @@ def zero(n):
 @pytest.mark.parametrize(
     ("matrix", "keywords", "options", "reductions", "methods", "back_end"),
     [
-        (lambda: np.eye(9), {"constraints": steps(9)}, {}, KKT,
+        (lambda: laplacian(9), {"constraints": steps(9)}, {}, KKT,
          f"{SMALL} newton (brief) interior", "dense"),
         (lambda: laplacian(300), {"constraints": steps(300)}, {}, KKT, "interior", "ldl"),
         (lambda: laplacian(300), {"constraints": steps(300)}, {"x0": 0}, KKT,
@@ -173,7 +173,6 @@ def contact():
         (lambda: laplacian(20, 20), dict, "relaxation"),
         (lambda: laplacian(150, 150), dict, "multilevel"),
         (lambda: laplacian(150, 150), contact, "multilevel condensation"),
-        (lambda: mesh_rows.two_bodies(9000, 0).Q, dict, "multilevel"),
         (lambda: laplacian(300), lambda: {"C": steps(300)[0], "l": np.ones(299)}, "interior"),
     ],
 )

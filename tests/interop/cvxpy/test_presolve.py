@@ -9,12 +9,11 @@ from scipy import sparse
 cp = pytest.importorskip("cvxpy")
 
 from sparsepwl import Status  # noqa: E402
-from sparsepwl.interop import _presolve  # noqa: E402
-from sparsepwl.interop._model import Model  # noqa: E402
-from sparsepwl.interop._solve import Run  # noqa: E402
-from sparsepwl.interop.cvxpy import SparsePWL  # noqa: E402
-from sparsepwl.strategy.workspace import Workspace  # noqa: E402
-from tests.interop import cvxpy_models as models  # noqa: E402
+from sparsepwl.interop.cvxpy import SparsePWL, _presolve  # noqa: E402
+from sparsepwl.interop.cvxpy._model import CvxpyModel  # noqa: E402
+from sparsepwl.interop.cvxpy._solve import SolveCall  # noqa: E402
+from sparsepwl.strategy.prepared import Prepared  # noqa: E402
+from tests.interop.cvxpy import models  # noqa: E402
 
 SEEDS = range(6)
 
@@ -22,9 +21,9 @@ SEEDS = range(6)
 @pytest.fixture
 def fallbacks(monkeypatch):
     """The models that were solved without the presolve."""
-    seen, solve = [], Run._as_given
+    seen, solve = [], SolveCall._as_given
     monkeypatch.setattr(
-        Run, "_as_given", lambda run, model: seen.append(model) or solve(run, model)
+        SolveCall, "_as_given", lambda run, model: seen.append(model) or solve(run, model)
     )
     return seen
 
@@ -78,6 +77,16 @@ def test_a_close_fit_in_any_units_stays_reduced(unit, noise):
     np.testing.assert_allclose(problem.solver_stats.extra_stats.x, np.linalg.lstsq(A, b)[0])
 
 
+@pytest.mark.parametrize("noise", [1e-7, 1e-10, 1e-13])
+def test_the_rounding_of_a_close_fit_causes_no_second_solve(noise, fallbacks):
+    rng, x = np.random.default_rng(0), cp.Variable(4)
+    A = rng.normal(size=(9, 4))
+    b = A @ rng.random(4) + noise * rng.normal(size=9)
+    cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b))).solve(solver=SparsePWL())
+    np.testing.assert_allclose(x.value, np.linalg.lstsq(A, b)[0], rtol=1e-10)
+    assert not fallbacks
+
+
 def fit():
     """The answer is x = (1, 0), with the value 4."""
     x = cp.Variable(2)
@@ -86,8 +95,8 @@ def fit():
 
 def spoil(monkeypatch, **changes):
     """Alter the result of every reduced problem."""
-    solve = Run._reduced
-    monkeypatch.setattr(Run, "_reduced", lambda *args: replace(solve(*args), **changes))
+    solve = SolveCall._reduced
+    monkeypatch.setattr(SolveCall, "_reduced", lambda *args: replace(solve(*args), **changes))
 
 
 @pytest.mark.parametrize(
@@ -112,18 +121,18 @@ def test_a_wrong_answer_or_a_stall_is_solved_again(changes, monkeypatch, fallbac
 
 @pytest.mark.parametrize("family", [models.infeasible, models.unbounded])
 def test_without_the_presolve_there_are_the_same_statuses(family, monkeypatch):
-    monkeypatch.setattr(Run, "_with_presolve", lambda *_: None)
+    monkeypatch.setattr(SolveCall, "_with_presolve", lambda *_: None)
     assert_agrees(*family(np.random.default_rng(0)))
 
 
 def test_both_solves_have_one_deadline(monkeypatch):
-    deadlines, begin = [], Workspace.begin
+    deadlines, begin = [], Prepared._begin
 
     def record(space, *args):
         begin(space, *args)
         deadlines.append(space.work.deadline)
 
-    monkeypatch.setattr(Workspace, "begin", record)
+    monkeypatch.setattr(Prepared, "_begin", record)
     spoil(monkeypatch, status=Status.stalled, success=False)
     fit().solve(solver=SparsePWL(), time_limit=1000)
     first, second = deadlines
@@ -139,21 +148,21 @@ def test_a_limit_of_the_caller_ends_the_solve(limit, fallbacks):
 
 def model(rows, rhs, q=(0, 0), curvature=(0, 0), equalities=0):
     P, rows = sparse.csr_array(np.diag(curvature) * 1.0), sparse.csr_array(np.array(rows, float))
-    return Model(P, np.array(q, float), rows, np.array(rhs, float), [equalities], [(0, 2)])
+    return CvxpyModel(P, np.array(q, float), rows, np.array(rhs, float), [equalities], [(0, 2)])
 
 
 def test_huge_terms_excuse_no_error():
     demand = model([[1, -1]], [1000], equalities=1)
-    assert demand.is_feasible(np.array([1500.0, 500]), 1e-9)
-    assert not demand.is_feasible(np.array([1e17 + 944, 1e17]), 1e-9)
+    assert demand.accepts(np.array([1500.0, 500]), np.zeros(1), 1e-9)
+    assert not demand.accepts(np.array([1e17 + 944, 1e17]), np.zeros(1), 1e-9)
     implied = model([[1, -1], [-1, 1]], [0, 0], q=[-1, 0])
-    assert not implied.is_stationary(np.zeros(2), np.full(2, 1e16), 1e-9, np.zeros(2))
+    assert not implied.accepts(np.zeros(2), np.full(2, 1e16), 1e-9)
 
 
 @pytest.mark.parametrize(("cost", "limit", "holds"), [(-1, 0, True), (1, 0, False), (-1, 1, False)])
 def test_a_multiplier_needs_its_sign_and_an_active_row(cost, limit, holds):
     case = model([[1, 0]], [limit], q=[cost, 0])
-    assert case.is_stationary(np.zeros(2), -case.q[:1], 1e-9, np.zeros(2)) == holds
+    assert case.accepts(np.zeros(2), -case.q[:1], 1e-9) == holds
 
 
 def test_certificates():

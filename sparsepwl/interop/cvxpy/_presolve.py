@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..core.result import Result
-from ..core.types import Indices, Mask, Vector
-from ..reductions.substitution import CANCELLED, Substitution, Tangled, cancel
-from ._model import Model
+from ...core.result import Result
+from ...core.substitution import CANCELLED, Substitution, Tangled, cancel
+from ...core.types import Indices, Mask, Vector
+from ._model import CvxpyModel
 
 #: The least pivot, as a share of the largest coefficient in its row.
 _PIVOT = 1e-3
@@ -25,13 +25,13 @@ _HEAVY = 1e4
 _CHAIN = 10
 
 
-def presolve(model: Model) -> "Reduced":
+def presolve(model: CvxpyModel) -> "PresolvedModel":
     """Substitution fills the matrices in, so it must leave bounds alone, or plain least squares."""
     with suppress(Tangled):
-        reduced = Reduced(model, *_definitions(model))
+        reduced = PresolvedModel(model, *_definitions(model))
         if not (reduced.general.size and reduced.depth) or (reduced.depth == 1 and reduced.squares):
             return reduced
-    return Reduced(model, np.arange(0), np.arange(0))
+    return PresolvedModel(model, np.arange(0), np.arange(0))
 
 
 class Absolutes:
@@ -64,21 +64,25 @@ class Absolutes:
         self.factors, self.inner = self.factors[mask], self.inner[np.flatnonzero(mask)]
 
 
-class Reduced(Substitution):
+class PresolvedModel:
     """The model in the unknowns x that its definitions and absolute values leave."""
 
-    def __init__(self, model: Model, defining: Indices, defined: Indices) -> None:
+    def __init__(self, model: CvxpyModel, defining: Indices, defined: Indices) -> None:
         """Row `defining[k]` is solved for the unknown `defined[k]`."""
         self.model, self.defining, n = model, defining, len(model.q)
         equations = model.rows[defining]
         constrained = model.rows[:, defined].nnz > equations[:, defined].nnz
         most = min(len(model.blocks), _CHAIN) if constrained else len(model.blocks)
-        super().__init__(equations, model.rhs[defining], defined, most)
+        chosen = np.full(len(model.rhs), -1)
+        chosen[defining] = defined
+        self.change = change = Substitution(model.rows, chosen, fixed=True, longest_chain=most)
+        self.depth, (self.s, self.s_terms) = change.depth, change.offset(model.rhs)
         linear = (model.q >= 0) & (abs(model.P) @ np.ones(n) == 0)
         self.absolute = absolute = Absolutes(model.rows, model.rhs, sum(model.blocks), linear)
-        absolute.restrict(self.S, self.s)
-        stays = ~np.isin(self.kept, absolute.columns)
-        self.kept, self.S, self.S_terms = self.kept[stays], self.S[:, stays], self.S_terms[:, stays]
+        absolute.restrict(change.S, self.s)
+        stays = ~np.isin(change.kept, absolute.columns)
+        self.kept = change.kept[stays]
+        self.S, self.S_terms = change.S[:, stays], change.S_terms[:, stays]
         #: The absolute values' costs leave q, and become l1.
         self.costs, self.q = model.q[absolute.columns], model.q.copy()
         self.q[absolute.columns] = 0.0
@@ -144,7 +148,7 @@ class Reduced(Substitution):
     @property
     def is_least_squares(self) -> bool:
         """Whether to solve it as least squares, so that no digits are lost to SᵀP S."""
-        return bool(self.squares and self.defined.size and self.kept.size)
+        return bool(self.squares and self.defining.size and self.kept.size)
 
     def least_squares(self) -> tuple[Any, Vector]:
         """A and b of the objective ½ ‖A x - b‖²."""
@@ -238,11 +242,11 @@ class Reduced(Substitution):
         )
         first = holding[np.unique(self.unknown[holding], return_index=True)[1]]
         duals[self.bounding[first]] -= push[first] / self.slope[first]
-        duals[self.defining] = self.of_equations(gradient + duals @ self.model.rows)
+        duals[self.defining] = self.change.multipliers(gradient + duals @ self.model.rows)
         return duals
 
 
-def _definitions(model: Model) -> tuple[Indices, Indices]:
+def _definitions(model: CvxpyModel) -> tuple[Indices, Indices]:
     """The rows that define a variable entry by entry, and that variable's columns.
 
     Of several variables one without bounds is preferred, and then the newest.
