@@ -11,7 +11,7 @@ from .types import Mask, Vector
 
 
 class Communicator:
-    """A single process. A distributed one overrides `max`, `sum` and `any` to combine its ranks."""
+    """A single process. A distributed one overrides `max`, `maxima`, `sum` and `any`."""
 
     #: Seeds what must differ between the parts of a vector.
     rank = 0
@@ -22,6 +22,10 @@ class Communicator:
 
     def max(self, value: float) -> float:
         return float(value)
+
+    def maxima(self, values: tuple[float, ...]) -> tuple[float, ...]:
+        """`max` of several values at once."""
+        return values
 
     def sum(self, value: float) -> float:
         return float(value)

@@ -36,7 +36,7 @@ class Graph(ABC):
 
     def segments(self, x: Vector) -> Segments:
         """The segment that each unknown is on: at a corner the vertical one, if there is one."""
-        return self.compiled.segments(x.ravel()).reshape(x.shape)
+        return self.compiled.segments(x)
 
     def segments_near(
         self, x: Vector, gradient: Vector, slack: Vector | float, preferred: Segments | int
@@ -45,8 +45,7 @@ class Graph(ABC):
 
         Within the slack it takes the segment that is nearest to the preferred one.
         """
-        others = np.asarray(slack, float).ravel(), np.asarray(preferred, np.int32).ravel()
-        return self.compiled.segments_near(x.ravel(), gradient.ravel(), *others).reshape(x.shape)
+        return self.compiled.segments_near(x, gradient, slack, preferred)
 
     def advance(self, segments: Segments, x: Vector, gradient: Vector) -> Segments:
         """The next segments after a Newton step on these ones has led to x, perhaps off the graph.
@@ -54,7 +53,7 @@ class Graph(ABC):
         Each unknown follows the graph until it reaches either x or the force -gradient. So it stops
         where the graph turns steeper, or where a vertical ends. Going on would make Newton cycle.
         """
-        return self.compiled.advance(segments, x.ravel(), gradient.ravel())
+        return self.compiled.advance(segments, x, gradient)
 
     @abstractmethod
     def jacobian(self, segments: Segments) -> tuple[Vector | None, Mask | None]:
@@ -62,20 +61,19 @@ class Graph(ABC):
 
     def place(self, segments: Segments, x: Vector | float) -> Vector:
         """x, with the unknowns that these segments fix moved there."""
-        return self.compiled.place(segments, np.asarray(x, float).ravel())
+        return self.compiled.place(segments, x)
 
     def balance(self, segments: Segments, x: Vector, gradient: Vector) -> Vector:
         """gradient + φ(x), with φ continued linearly from these segments. It may be `gradient`."""
-        return self.compiled.balance(segments.ravel(), x.ravel(), gradient.ravel()).reshape(x.shape)
+        return self.compiled.balance(segments, x, gradient)
 
     def distance(self, x: Vector, gradient: Vector) -> tuple[Vector, Mask]:
         """How far -gradient is from φ(x), and the rows that no vertical segment satisfies."""
-        errors, unheld = self.compiled.distance(x.ravel(), gradient.ravel())
-        return errors.reshape(x.shape), unheld.reshape(x.shape)
+        return self.compiled.distance(x, gradient)
 
     def add_terms(self, x: Vector, terms: Vector) -> Vector:
         """`terms`, with the size of φ(x) added in place."""
-        self.compiled.add_terms(x.ravel(), terms)
+        self.compiled.add_terms(x, terms)
         return terms
 
     def resolvent(self, v: Vector, lengths: Vector) -> Vector:
@@ -98,6 +96,11 @@ class Graph(ABC):
     @cached_property
     def moves(self) -> Mask:
         return self.lower < self.upper
+
+    @cached_property
+    def holds_zero(self) -> bool:
+        """Whether φ is defined at zero, for every unknown."""
+        return not np.count_nonzero((self.lower > 0) | (self.upper < 0))
 
     def sides(self, x: Vector) -> Segments:
         """-1 on the first segment, +1 on the last, and 0 between them."""

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..kernels import matrix as kernels
+from .cached import cached
 from .communicator import Communicator
 from .types import EPSILON, Indices, Mask, Vector
 
@@ -16,6 +17,8 @@ from .types import EPSILON, Indices, Mask, Vector
 ROUNDING_ASYMMETRY = 1e-13
 #: Up to this size, comparing a dense matrix with its transpose is quicker than probing it.
 _SMALL = 200
+#: A random sample up to this length is kept. Drawing a longer one costs little beside its use.
+_KEPT = 20_000
 
 
 class Matrix(ABC):
@@ -69,6 +72,20 @@ class Matrix(ABC):
     @cached_property
     def transposed(self) -> "Matrix":
         raise NotImplementedError
+
+    def sample(self, count: int, normal: bool = False) -> Vector:
+        """Seeded numbers, uniform between -1 and 1 or else normal. Never write to them."""
+        if (key := (count, normal)) in self._samples:
+            return self._samples[key]
+        generator = np.random.default_rng(self.comm.rank)
+        values = generator.standard_normal(count) if normal else generator.uniform(-1, 1, count)
+        if count <= _KEPT:
+            self._samples[key] = values
+        return values
+
+    @cached
+    def _samples(self) -> dict[tuple[int, bool], Vector]:
+        return {}
 
     def gradient(self, x: Vector, q: Vector) -> tuple[Vector, Vector]:
         """A x + q and |A||x| + |q|."""
@@ -214,7 +231,9 @@ def multiply(
         array = abs(array) if absolute else array
         return ((array.T if transpose else array) @ x.T).T
     if not isinstance(array, np.ndarray):
-        return kernels.product(*parts(array), array.shape[1], x.ravel(), transpose, absolute)
+        return kernels.product(
+            array.indptr, array.indices, array.data, array.shape[1], x.ravel(), transpose, absolute
+        )
     if absolute:
         return kernels.dense_absolute_product(array, x.ravel(), transpose)
     return x.dot(array) if transpose else array.dot(x)

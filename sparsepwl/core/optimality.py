@@ -2,7 +2,7 @@
 
 The residuals judge each constraint and each entry of the gradient against its own terms. Those of
 the gradient hold |C|ᵀ|y|, so huge multipliers would excuse any error there. The gap prevents that:
-it is measured against the objective, which holds no multiplier.
+it is measured against the objective, which holds no multiplier. `kernels/optimality.pyx` adds them up.
 """
 
 from typing import NamedTuple
@@ -10,18 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..kernels.scaling import typical
-from .saddle import Constrained
-from .types import EPSILON, ROUNDING, TINY, Mask, Vector
+from ..kernels.optimality import typical
+from .saddle import NOISE, Constrained
+from .types import EPSILON, Vector
 
 #: Within this a point is `almost_solved`.
 ALMOST = 1e-8
-#: The rounding of |Q||x| may be this share of the objective. It is 1e-4 on a slender beam, and over
-#: 1 where x has run off along a null vector.
-_CANCELLED = 1e-2
-#: The rounding that the multipliers bring may be this share of the objective, and of the costs that
-#: they act on. It reaches 1e-8 at right answers to ill-conditioned problems, and 1 at wrong ones.
-_NOISE = 1e-7
+#: No figure of the test is of interest unless the error is within this share of the largest term.
+NEAR = 10 * ALMOST
 
 
 class Ratios(NamedTuple):
@@ -32,39 +28,38 @@ class Ratios(NamedTuple):
 
 def ratios(problem: Constrained, z: Vector, gradient: Vector, terms: Vector) -> Ratios:
     """z holds x and then y, and `gradient` and `terms` are those of the optimality conditions."""
-    n, weights = problem.matrix.Q.n, np.abs(z)
-    errors, unheld = problem.graph.distance(z, gradient)
-    shares, rounding = errors / (terms + problem.misfit_floor + TINY), ROUNDING * terms
-    if shares.max() > ROUNDING:
-        residues = terms < problem.residues
-        shares[residues], rounding[residues] = 0.0, errors[residues]
-    # An error in a constraint costs the price that the data calls for, even with no multiplier.
-    weights[n:] += problem.data_size * problem.unit[n:] * unheld[n:]
-    gaps = weights * np.maximum(errors - rounding, 0.0)
-    doubt = gaps[n:].sum() + np.linalg.norm(weights[n:] * rounding[n:]) * EPSILON / ROUNDING
-    weights[n:] = np.abs(z[n:]) * problem.is_misfit
-    costs = problem.gradient_terms(weights)[:n]
-    # The objective's terms in absolute values, and with what cancels in them left out.
-    least = problem.data_size**2 + problem.objective_part.graph.energy(z[:n])
-    gross = least + weights[:n] @ costs
-    net = least + abs(z @ (gradient - problem.q)) + abs(z[:n] @ problem.q[:n])
-    hidden = doubt / net - _NOISE, EPSILON * gross / net - _CANCELLED
-    worst = np.max([gaps.sum() / gross, *hidden, _noise(problem, z, terms, unheld, costs) - _NOISE])
-    return Ratios(shares[n:].max(initial=0.0), shares[:n].max(initial=0.0), worst)
+    costs, units = problem.matrix.abs_dot(np.abs(z) * problem.in_objective), problem.units
+    data = problem.graph.compiled, problem.shift, problem.q.ravel()
+    point = z, gradient, terms, costs, problem.misfit_floor
+    constraints, slopes, gap, noisy = problem.matrix.gauge.ratios(
+        *data, *point, units.scale, units.residues, units.size
+    )
+    if noisy:
+        noise = _noise(problem, z, gradient, terms)
+        gap = max(gap, noise - NOISE) if noise == noise else np.inf
+    return Ratios(constraints, slopes, gap)
 
 
-def _noise(problem: Constrained, z: Vector, terms: Vector, unheld: Mask, costs: Vector) -> float:
+def screen(problem: Constrained, z: Vector, gradient: Vector) -> Vector:
+    """At least the largest ratio of z, or of each row of z. It is infinite if that is hard to tell."""
+    if problem.matrix.matrix_free and z.ndim > 1:
+        return np.full(len(z), np.inf)
+    sizes, product = np.abs(z), problem.matrix.abs_dot
+    terms, costs = product(sizes), product(sizes * problem.in_objective)
+    data = problem.graph.compiled, problem.shift, problem.q, problem.gradient_at_origin()
+    return problem.matrix.gauge.screen(*data, z, gradient, terms, costs, NEAR)
+
+
+def _noise(problem: Constrained, z: Vector, gradient: Vector, terms: Vector) -> float:
     """The rounding of the gradient, over the largest cost that active constraints connect it to.
 
     A heavy part of the objective thus excuses no huge multiplier in a part that is apart from it.
     """
-    matrix, n = problem.matrix, len(costs)
-    columns = matrix.entries.scale[:n]
-    noise, usual = EPSILON * columns * terms[:n] * unheld[:n], typical(columns * costs)
-    if (largest := noise.max(initial=0.0)) <= _NOISE * usual:
-        return largest and largest / usual
     from scipy.sparse.csgraph import connected_components
 
+    matrix, n, unheld = problem.matrix, problem.matrix.Q.n, problem.graph.distance(z, gradient)[1]
+    columns, costs = matrix.entries.scale[:n], problem.gradient_terms(z * problem.in_objective)
+    noise, usual = EPSILON * columns * terms[:n] * unheld[:n], typical(columns * costs[:n])
     C = matrix.rows[unheld[n:]]
     parts = connected_components(sparse.block_array([[None, C.T], [C, None]]))[1][:n]
 
@@ -74,7 +69,8 @@ def _noise(problem: Constrained, z: Vector, terms: Vector, unheld: Mask, costs: 
         return found[parts]
 
     # A cost that vanishes at x counts as it would be if all of its part were equally large.
-    sizes = np.append(columns * most(np.abs(z[:n]) / columns), np.abs(z[n:]) * problem.is_misfit)
+    sizes = np.abs(z) * problem.in_objective
+    sizes[:n] = columns * most(sizes[:n] / columns)
     costs = np.maximum(most(columns * problem.terms(sizes)[:n]), usual)
     return float(
         (noise / costs).max(initial=0.0, where=(costs > 0) & (terms >= problem.residues)[:n])

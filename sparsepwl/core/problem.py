@@ -152,9 +152,9 @@ class Problem:
             result += self.shift * size
         return result
 
-    def rounding(self, x: Vector, terms: Vector, generator: np.random.Generator) -> Vector:
-        """A sample of the rounding errors in `gradient`."""
-        return EPSILON * terms * generator.uniform(-1, 1, len(x))
+    def rounding(self, x: Vector, terms: Vector) -> Vector:
+        """A seeded sample of the rounding errors in `gradient`."""
+        return EPSILON * terms * self.matrix.sample(len(x))
 
     @cached_property
     def rhs_size(self) -> float:

@@ -10,11 +10,11 @@ rounding from elsewhere. Such a row gets a floor under its terms, after Arioli, 
 With linear constraints there is no floor, and the residual is the largest ratio of `optimality`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from .optimality import ALMOST, ratios
+from .optimality import ALMOST, NEAR, ratios
 from .problem import Problem
 from .saddle import Constrained
 from .types import EPSILON, ROUNDING, TINY, Mask, Vector
@@ -68,14 +68,14 @@ def evaluate(
     else:
         terms = problem.terms(x)
     data = problem.scale, problem.q.ravel()
-    residual, loaded, error, size = map(comm.max, measure(x, gradient, terms, floor, *data))
+    residual, loaded, error, size = comm.maxima(measure(x, gradient, terms, floor, *data))
     size = max(size, problem.data_size)
     if not error + size < np.inf:
         return Point(x, gradient, terms, np.inf, np.inf, np.inf, np.inf)
     if isinstance(problem, Constrained):
         merit = ALMOST + (error + EPSILON * size) / problem.data_size
-        if error < 10 * ALMOST * size:  # farther out, no figure of the test is of interest
-            residual = comm.largest(np.array(ratios(problem, x, gradient, terms)))
+        if error < NEAR * size:
+            residual = max(ratios(problem, x, gradient, terms))
             merit = min(merit, residual) if residual <= ALMOST else merit
         return Point(x, gradient, terms, residual, error, size, merit)
     if 0 < error < _NEAR * size and residual > ROUNDING and loaded < residual:
@@ -87,14 +87,6 @@ def evaluate(
     else:
         merit = (error + EPSILON * size) / (problem.rhs_size + TINY)
     return Point(x, gradient, terms, residual, error, size, merit)
-
-
-def holds(problem: Problem, point: Point, tol: float) -> Point | None:
-    """The point with its whole residual, if that is within the tolerance."""
-    if isinstance(problem, Constrained) and tol > ALMOST and point.is_near(tol):
-        found = ratios(problem, point.x, point.gradient, point.terms)
-        point = replace(point, residual=problem.comm.largest(np.array(found)))
-    return point if point.residual <= tol else None
 
 
 def _load_floor(problem: Problem, x: Vector, terms: Vector) -> Vector:

@@ -11,18 +11,20 @@ import numpy as np
 from scipy import sparse
 
 from ..kernels import matrix as kernels
-from ..kernels.scaling import at_origin, typical
+from ..kernels.optimality import Gauge
+from ..kernels.refinement import weighted_norm
+from .cached import cached
 from .graph import Graph
-from .matrix import Matrix, StoredMatrix, from_parts, multiply, parts, to_csr
+from .matrix import Matrix, StoredMatrix, from_parts, multiply, parts, to_csr, to_dense
 from .problem import Problem
 from .types import Mask, Vector
-from .units import Magnitudes, Units, units
+from .units import Magnitudes, Units
 
 #: Up to this many entries, or if all is sparse, one product with the whole matrix beats three.
 _SMALL = 300_000
-#: A residue is below this share of what its equation can reach. No ratio tells it from a small
-#: quantity beside a huge one, so it must also be below this in the caller's own units.
-_RESIDUE, _LARGEST_RESIDUE = 1e-13, 1e-5
+#: The rounding that the multipliers bring may be this share of the objective, and of the costs that
+#: they act on. It reaches 1e-8 at right answers to ill-conditioned problems, and 1 at wrong ones.
+NOISE = 1e-7
 #: At the default tolerance, this share of |A|ᵀ|b| allows the gradient one unit of rounding.
 _MISFIT = 1e-4
 
@@ -42,6 +44,8 @@ class Saddle(StoredMatrix):
         self._whole = Q.is_stored and (
             self.nnz <= _SMALL or (Q.is_sparse and not isinstance(C, np.ndarray))
         )
+        #: Whether that product is with a dense array, which the BLAS multiplies far faster.
+        self._filled = self._whole and Q.is_dense and self.n**2 <= 2 * self.nnz
 
     @property
     def hessian(self) -> Matrix:
@@ -66,23 +70,43 @@ class Saddle(StoredMatrix):
     def entries(self) -> Magnitudes:
         return Magnitudes(self.rows)
 
+    @cached_property
+    def full(self) -> Vector:
+        if not self.Q.is_dense:
+            return to_dense(self.csr)
+        whole, n, C = np.zeros((self.n, self.n)), self.Q.n, to_dense(self.C)
+        whole[:n, :n], whole[:n, n:], whole[n:, :n] = self.Q.array, C.T, 0.0 - C
+        return whole
+
+    @cached_property
+    def reach(self) -> Vector:
+        """|A| times an x of the size 1, in the units that equilibrate C."""
+        return self.abs_dot(self.entries.scale * (self.signs > 0))
+
+    @cached_property
+    def gauge(self) -> Gauge:
+        entries = self.entries
+        return Gauge(
+            *parts(self.rows), entries.scale, entries.weak, self.diagonal, self.reach, NOISE
+        )
+
     def dot(self, x: Vector, transpose: bool = False) -> Vector:
         if self._whole:
-            return multiply(self.csr, x, transpose)
-        x, y, sign = x[: self.Q.n], x[self.Q.n :], -1.0 if transpose else 1.0
-        return np.append(
-            self.Q.dot(x) + multiply(self.C, sign * y, True), -sign * multiply(self.C, x)
-        )
+            return multiply(self.full if self._filled else self.csr, x, transpose)
+        x, y, sign = x[..., : self.Q.n], x[..., self.Q.n :], -1.0 if transpose else 1.0
+        halves = self.Q.dot(x) + multiply(self.C, sign * y, True), -sign * multiply(self.C, x)
+        return np.concatenate(halves, -1)
 
     def abs_dot(self, x: Vector, transpose: bool = False) -> Vector:
-        if self._whole:
-            return multiply(self.csr, x, absolute=True)
-        x, y, C = x[: self.Q.n], x[self.Q.n :], self.C
-        return np.append(
-            self.Q.abs_dot(x) + multiply(C, y, True, True), multiply(C, x, False, True)
-        )
+        if self._whole:  # |A| is symmetric, and the transposed dense product is the faster
+            return multiply(self.full if self._filled else self.csr, x, self._filled, True)
+        x, y, C = x[..., : self.Q.n], x[..., self.Q.n :], self.C
+        halves = self.Q.abs_dot(x) + multiply(C, y, True, True), multiply(C, x, False, True)
+        return np.concatenate(halves, -1)
 
     def gradient(self, x: Vector, q: Vector) -> tuple[Vector, Vector]:
+        if self._filled:
+            return self.full @ x + q, self.abs_dot(np.abs(x)) + np.abs(q)
         if self._whole:
             return kernels.gradient(*parts(self.csr), x, q.ravel())
         return super().gradient(x, q)
@@ -97,8 +121,8 @@ class Constrained(Problem):
     objective_part: Problem = field(kw_only=True)
     saddle = True
 
-    @property
-    def primal(self) -> slice:
+    @cached
+    def primal(self) -> slice:  # type: ignore[override]
         return slice(self.matrix.Q.n)
 
     @cached_property
@@ -111,57 +135,59 @@ class Constrained(Problem):
         """Its multipliers may prove the constraints infeasible, or its x be a ray of descent."""
         return [direction * (self.matrix.signs == sign) for sign in (-1, 1)]
 
-    @cached_property
+    def gradient_at_origin(self) -> Vector:
+        return self.q if self.graph.holds_zero else self.product(self.origin()) + self.q
+
+    @cached
     def units(self) -> Units:
-        data = at_origin(self.graph.compiled, self.gradient(self.origin()))
-        return units(self.matrix.entries, self.shifted(self.matrix.diagonal), data)
+        data = self.graph.compiled, self.shift, self.q.ravel(), self.gradient_at_origin().ravel()
+        return Units(*self.matrix.gauge.units(*data))
 
-    @cached_property
-    def _scales(self) -> tuple[Vector, Vector, None]:
-        return self.units.scale, self.units.scale, None
+    @cached
+    def scale(self) -> Vector:
+        return self.units.scale
 
-    @cached_property
+    @cached
+    def unit(self) -> Vector:
+        return self.units.scale
+
+    @property
+    def _scales(self) -> tuple[Vector, Vector, None]:  # type: ignore[override]
+        return self.scale, self.unit, None
+
+    @cached
     def data_size(self) -> float:  # type: ignore[override]
         return self.units.size
 
-    @cached_property
-    def is_misfit(self) -> Mask:
-        """Which entries of y are the misfit of least squares, and no multipliers."""
-        return self.shifted(np.zeros(self.matrix.n))[self.matrix.Q.n :] > 0
+    @cached
+    def rhs_size(self) -> float:
+        if not self.graph.holds_zero:
+            return super().rhs_size
+        terms = self.graph.add_terms(np.zeros(self.matrix.n), np.abs(self.q))
+        return weighted_norm(self.scale, terms)
 
-    @cached_property
-    def misfit_floor(self) -> Vector | float:
-        """What the gradient's terms gain in least squares, whose misfit has the rounding of b."""
-        if not self.is_misfit.any():
-            return 0.0
-        b = np.append(np.zeros(self.matrix.Q.n), np.abs(self.q[self.matrix.Q.n :]) * self.is_misfit)
-        return _MISFIT * self.matrix.abs_dot(b)
-
-    @cached_property
-    def _reach(self) -> Vector:
-        """|A| times an x of the size 1, in the units that equilibrate C."""
-        sizes = self.matrix.entries.scale * (self.matrix.signs > 0)
-        return self.matrix.abs_dot(sizes) + self.shifted(0 * sizes) * sizes
-
-    @cached_property
-    def widths(self) -> Vector:
-        """The terms of each constraint at such an x. An empty one counts as a typical one."""
-        n = self.matrix.Q.n
-        return np.maximum(self._reach[n:], 1 / self.matrix.entries.scale[n:])
-
-    @cached_property
+    @property
     def residues(self) -> Vector:
-        """The terms below which an equation holds nothing but what is left of a cancellation.
+        return self.units.residues
 
-        They follow from the terms that it has if all of x has the size that the data calls for. An
-        entry of the gradient counts for no more than the typical one, whatever its weight is.
-        """
-        x, length = self.primal, self.units.length
-        own, columns = length * self._reach[x], self.matrix.entries.scale[x]
-        cost = typical(columns * (own + np.abs(self.q[x])))
-        usual = cost / columns if cost else self.data_size / self.scale[x]
-        reach = np.append(np.where(own > 0, np.minimum(own, usual), usual), length * self.widths)
-        return np.minimum(_RESIDUE * reach, _LARGEST_RESIDUE)
+    @property
+    def in_objective(self) -> Mask:
+        """The unknowns that are no multipliers: x, and the misfit of least squares."""
+        primal = self.matrix.signs > 0
+        return primal if self.shift is None else primal | (self.shift > 0)
+
+    @cached
+    def misfit_floor(self) -> Vector | None:
+        """What the gradient's terms gain in least squares, whose misfit has the rounding of b."""
+        if self.shift is None or not (misfit := self.in_objective & (self.matrix.signs < 0)).any():
+            return None
+        return _MISFIT * self.matrix.abs_dot(np.abs(self.q) * misfit)
+
+    @property
+    def widths(self) -> Vector:
+        """The terms of each constraint where x has the size 1. An empty one counts as typical."""
+        n = self.matrix.Q.n
+        return np.maximum(self.matrix.reach[n:], 1 / self.matrix.entries.scale[n:])
 
     @property
     def is_plainly_definite(self) -> bool:

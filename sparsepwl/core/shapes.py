@@ -21,7 +21,7 @@ class Box(Graph):
         return Curve(len(self.lower), self.lower, self.upper, None)
 
     def project(self, x: Vector) -> Vector:
-        return self.compiled.project(x.ravel()).reshape(x.shape)
+        return self.compiled.project(x)
 
     def sides(self, x: Vector) -> Segments:
         return self.segments(x).astype(np.int8)

@@ -186,14 +186,15 @@ class LeastSquares(Problem):
         result = self.gram.abs_backward(self.misfit_terms(x))
         return result if self.shift is None else result + self.shift * np.abs(x)
 
-    def rounding(self, x: Vector, terms: Vector, generator: np.random.Generator) -> Vector:
+    def rounding(self, x: Vector, terms: Vector) -> Vector:
         """Most rounding enters through the misfit, and so grows with cond(A), not its square."""
         gram = self.gram
-        in_misfit = EPSILON * self.misfit_terms(x) * generator.uniform(-1, 1, gram.m)
+        sample = self.matrix.sample(gram.m + len(x))
+        in_misfit = EPSILON * self.misfit_terms(x) * sample[: gram.m]
         sums = gram.abs_backward(np.abs(self.misfit(x)[: gram.m]))
         if self.shift is not None:
             sums += self.shift * np.abs(x)
-        return gram.backward(in_misfit) + super().rounding(x, sums, generator)
+        return gram.backward(in_misfit) + EPSILON * sums * sample[gram.m :]
 
     def objective(self, x: Vector, gradient: Vector) -> float:
         misfit = self.misfit(x)

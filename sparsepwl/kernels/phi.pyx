@@ -1,6 +1,6 @@
 """φ for whole vectors, and the residual. `core/graph.py` says what each operation means.
 
-A vector may hold the unknowns of several problems, one problem after the other.
+An array may hold the unknowns of several problems, one in each row.
 """
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from .checks cimport require
 
 cdef object empty = np.empty, contiguous = np.ascontiguousarray, int32 = np.int32
+cdef object asarray = np.asarray
 
 
 cdef class Curve:
@@ -51,29 +52,32 @@ cdef class Curve:
         values.step = view.strides[0] // <Py_ssize_t>sizeof(double)
         return values
 
-    def segments(self, const double[::1] x):
+    def segments(self, points):
+        cdef const double[::1] x = points.ravel()
         cdef Py_ssize_t k, i = 0, n = self.n, size = _fitting(n, x.shape[0])
-        cdef int[::1] out = (result := empty(size, int32))
+        cdef int[::1] out = (result := empty(points.shape, int32)).ravel()
         with nogil:
             for k in range(size):
                 out[k], i = segment_of(&self.phi, i, x[k]), _next(i, n)
         return result
 
-    def segments_near(
-        self, const double[::1] x, const double[::1] g, const double[::1] slack, const int[::1] on
-    ):
-        """`slack` and the preferred segments `on` may have one entry for all."""
+    def segments_near(self, points, gradient, slacks, preferred):
+        """The slacks and the preferred segments may have one entry for all."""
+        cdef const double[::1] x = points.ravel(), g = gradient.ravel()
+        cdef const double[::1] slack = asarray(slacks, float).ravel()
+        cdef const int[::1] on = asarray(preferred, int32).ravel()
         cdef Py_ssize_t k, i = 0, n = self.n, size = _fitting(n, x.shape[0])
-        cdef bint slacks = slack.shape[0] > 1, ons = on.shape[0] > 1
-        cdef int[::1] out = (result := empty(size, int32))
+        cdef bint many = slack.shape[0] > 1, ons = on.shape[0] > 1
+        cdef int[::1] out = (result := empty(points.shape, int32)).ravel()
         require(g.shape[0] == size and slack.shape[0] in (1, size) and on.shape[0] in (1, size))
         with nogil:
             for k in range(size):
-                out[k] = segment_near(&self.phi, i, x[k], g[k], slack[k * slacks], on[k * ons])
+                out[k] = segment_near(&self.phi, i, x[k], g[k], slack[k * many], on[k * ons])
                 i = _next(i, n)
         return result
 
-    def advance(self, const int[::1] on, const double[::1] x, const double[::1] g):
+    def advance(self, const int[::1] on, point, gradient):
+        cdef const double[::1] x = point.ravel(), g = gradient.ravel()
         cdef Py_ssize_t i, n = self.n
         cdef int[::1] out = (result := empty(n, int32))
         require(on.shape[0] == x.shape[0] == g.shape[0] == n)
@@ -82,8 +86,9 @@ cdef class Curve:
                 out[i] = advance(&self.phi, i, on[i], x[i], g[i])
         return result
 
-    def place(self, const int[::1] on, const double[::1] x):
-        """x may have one entry for all."""
+    def place(self, const int[::1] on, point):
+        """The point may have one entry for all."""
+        cdef const double[::1] x = asarray(point, float).ravel()
         cdef Py_ssize_t i, n = self.n
         cdef bint many = x.shape[0] > 1
         cdef double[::1] out = (result := empty(n))
@@ -93,27 +98,31 @@ cdef class Curve:
                 out[i] = place(&self.phi, i, on[i], x[i * many])
         return result
 
-    def project(self, const double[::1] x):
+    def project(self, points):
+        cdef const double[::1] x = points.ravel()
         cdef Py_ssize_t k, i = 0, n = self.n, size = _fitting(n, x.shape[0])
-        cdef double[::1] out = (result := empty(size))
+        cdef double[::1] out = (result := empty(points.shape)).ravel()
         with nogil:
             for k in range(size):
                 out[k], i = project(&self.phi, i, x[k]) + 0.0, _next(i, n)  # never -0
         return result
 
-    def balance(self, const int[::1] on, const double[::1] x, const double[::1] g):
+    def balance(self, segments, points, gradient):
+        cdef const int[::1] on = segments.ravel()
+        cdef const double[::1] x = points.ravel(), g = gradient.ravel()
         cdef Py_ssize_t k, i = 0, n = self.n, size = _fitting(n, x.shape[0])
-        cdef double[::1] out = (result := empty(size))
+        cdef double[::1] out = (result := empty(points.shape)).ravel()
         require(on.shape[0] == g.shape[0] == size)
         with nogil:
             for k in range(size):
                 out[k], i = g[k] + force(&self.phi, i, on[k], x[k]), _next(i, n)
         return result
 
-    def distance(self, const double[::1] x, const double[::1] g):
+    def distance(self, points, gradient):
+        cdef const double[::1] x = points.ravel(), g = gradient.ravel()
         cdef Py_ssize_t k, i = 0, n = self.n, size = _fitting(n, x.shape[0])
-        cdef double[::1] out = (errors := empty(size))
-        cdef unsigned char[::1] flags = (unheld := empty(size, bool))
+        cdef double[::1] out = (errors := empty(points.shape)).ravel()
+        cdef unsigned char[::1] flags = (unheld := empty(points.shape, bool)).ravel()
         cdef bint flag
         require(g.shape[0] == size)
         with nogil:
@@ -122,7 +131,8 @@ cdef class Curve:
                 flags[k], i = flag, _next(i, n)
         return errors, unheld
 
-    def add_terms(self, const double[::1] x, double[::1] terms):
+    def add_terms(self, point, double[::1] terms):
+        cdef const double[::1] x = point.ravel()
         cdef Py_ssize_t i, n = self.n
         require(x.shape[0] == terms.shape[0] == n)
         with nogil:

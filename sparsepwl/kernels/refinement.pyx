@@ -1,4 +1,4 @@
-"""The vector work of the generalized conjugate residual method, as `linear/refined.py` runs it."""
+"""The vector work of refinement: the method of `linear/refined.py`, and the sizes of corrections."""
 
 import numpy as np
 
@@ -124,3 +124,27 @@ cdef class System:
             self._measure()
         self.basis.append((d, image, square))
         return True
+
+
+def weighted_norm(const double[::1] weight, rows):
+    """The largest entry of weight |rows|, at least 0. NaN counts as infinite."""
+    cdef const double[::1] v = np.ascontiguousarray(rows, float)
+    cdef Py_ssize_t i
+    cdef double norm = 0
+    require(v.shape[0] == weight.shape[0])
+    with nogil:
+        for i in range(v.shape[0]):
+            norm = larger(norm, weight[i] * fabs(v[i]))
+    return norm
+
+
+def sizes(const double[:] change, const double[:] q, const double[:] local, Py_ssize_t primal):
+    """The largest of the first `primal` entries, and the largest share of `local` where q ≠ 0."""
+    cdef Py_ssize_t i
+    cdef double norm = 0, share = 0
+    require(change.shape[0] == q.shape[0] == local.shape[0] >= primal)
+    with nogil:
+        for i in range(q.shape[0]):
+            norm = larger(norm, fabs(change[i])) if i < primal else norm
+            share = larger(share, fabs(change[i]) * (q[i] != 0) / (local[i] + 1e-300))
+    return norm, share

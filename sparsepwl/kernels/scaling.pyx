@@ -1,11 +1,10 @@
-"""The passes over C, and over the data, from which `core/units.py` makes the units."""
+"""The passes over C by which `core/units.py` equilibrates it."""
 
 import numpy as np
 
-from libc.math cimport INFINITY, exp, fabs, log, sqrt
+from libc.math cimport INFINITY, exp, fabs, log
 
 from .checks cimport require
-from .phi cimport BOX, POLYLINE, Curve, Phi, at, distance, project, segment_of
 
 cdef object empty = np.empty, zeros = np.zeros
 
@@ -85,69 +84,3 @@ def inverse(const double[::1] values):
         for i in range(values.shape[0]):
             out[i] = 1 / values[i] if values[i] > 0 else 1
     return result
-
-
-def at_origin(Curve curve not None, const double[::1] g):
-    """Five rows that describe the origin, whose gradient is g. φ must have a vertical segment.
-
-    They hold the error of each equation; how far a satisfied one is from having an error, on either
-    side; and the distance from each unknown to its two bounds.
-    """
-    cdef Py_ssize_t i, e, n = curve.n
-    cdef const Phi* p = &curve.phi
-    cdef double[:, ::1] out = (result := zeros((5, n)))
-    cdef double x, below, above
-    cdef bint unheld
-    require(g.shape[0] == n and p.kind in (BOX, POLYLINE))
-    with nogil:
-        for i in range(n):
-            x = project(p, i, 0.0)
-            out[0, i] = distance(p, i, x, g[i], &unheld)
-            out[3, i], out[4, i] = x - project(p, i, -INFINITY), project(p, i, INFINITY) - x
-            if out[0, i] == 0 and out[3, i] + out[4, i] > 0:
-                below = above = 0
-                if p.kind == POLYLINE:
-                    e = (segment_of(p, i, x) - p.first) * p.width + p.curve[i * p.curve_step]
-                    below, above = at(p.weights, i) * p.ys[e], at(p.weights, i) * p.ys[e + p.width]
-                out[1, i], out[2, i] = fabs(below + g[i]), fabs(above + g[i])
-    return result
-
-
-def typical(const double[::1] values):
-    """The lower median of the positive finite values, or 0 if there is none."""
-    cdef Py_ssize_t i, j, low = 0, high = -1, middle
-    cdef double[::1] kept = empty(values.shape[0])
-    cdef double pivot
-    cdef unsigned long long seed = 1
-    with nogil:
-        for i in range(values.shape[0]):
-            if 0 < values[i] < INFINITY:
-                high += 1
-                kept[high] = values[i]
-        middle = high // 2 if high >= 0 else -1
-        while low < high:  # Hoare's selection
-            seed = seed * 6364136223846793005ULL + 1
-            pivot, i, j = kept[low + <Py_ssize_t>(seed >> 33) % (high - low + 1)], low, high
-            while i <= j:
-                while kept[i] < pivot:
-                    i += 1
-                while kept[j] > pivot:
-                    j -= 1
-                if i <= j:
-                    kept[i], kept[j] = kept[j], kept[i]
-                    i, j = i + 1, j - 1
-            low, high = i if j < middle else low, j if middle < i else high
-    return kept[middle] if middle >= 0 else 0.0
-
-
-def spread(const double[::1] values):
-    """The largest of these nonnegative values, and the root mean square of the positive ones."""
-    cdef Py_ssize_t i, count = 0
-    cdef double largest = 0, total = 0
-    with nogil:
-        for i in range(values.shape[0]):
-            largest = max(largest, values[i])
-        for i in range(values.shape[0]):
-            if values[i] > 0:
-                total, count = total + (values[i] / largest) * (values[i] / largest), count + 1
-    return largest, largest * sqrt(total / max(count, 1))

@@ -3,6 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -59,10 +60,10 @@ class Forwarding(Backend):
     """A back end that has the properties of the one that does its work."""
 
     current: Backend
-    name = property(lambda self: self.current.name)  # type: ignore[assignment]
-    exact = property(lambda self: self.current.exact)  # type: ignore[assignment]
-    elliptic = property(lambda self: self.current.elliptic)  # type: ignore[assignment]
-    stable = property(lambda self: self.current.stable)  # type: ignore[assignment]
+    name = property(attrgetter("current.name"))  # type: ignore[assignment]
+    exact = property(attrgetter("current.exact"))  # type: ignore[assignment]
+    elliptic = property(attrgetter("current.elliptic"))  # type: ignore[assignment]
+    stable = property(attrgetter("current.stable"))  # type: ignore[assignment]
 
     def floats(self, share: float) -> bool:
         return self.current.floats(share)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from ..core.residual import Point, evaluate
 from ..core.result import STOPPED, Status, Step
 from ..core.types import Vector
 from ..linear.protocol import Backend, Work
+
+_MERIT = attrgetter("merit")
 
 
 @dataclass(frozen=True)
@@ -130,4 +133,4 @@ def affordable_steps(problem: Problem) -> int:
 
 def better(*points: Point) -> Point:
     """The first of those with the least merit."""
-    return min(points, key=lambda point: point.merit)
+    return min(points, key=_MERIT)

@@ -23,6 +23,11 @@ class Ranks(Communicator):
         # MPI leaves the maximum with a NaN undefined, so the ranks might disagree on it.
         return self._reduce(value if value == value else np.inf, MPI.MAX)
 
+    def maxima(self, values: tuple[float, ...]) -> tuple[float, ...]:
+        buffer = np.where(np.isnan(values), np.inf, values)
+        self.mpi.Allreduce(MPI.IN_PLACE, buffer, MPI.MAX)
+        return tuple(buffer.tolist())
+
     def sum(self, value: float) -> float:
         return self._reduce(value, MPI.SUM)
 

@@ -83,18 +83,21 @@ class DenseNormalEquations(Direct):
     def _factorize(self, shift: Vector | None, free: Mask | None) -> tuple[Solve, Indices | None]:
         assert shift is not None
         Q, n = cast(StoredMatrix, self.matrix.Q), self.matrix.Q.n
-        unknowns = np.arange(self.matrix.n) if free is None else np.flatnonzero(free)
-        xs, ys = np.split(unknowns, [unknowns.searchsorted(n)])
+        unknowns = np.arange(self.matrix.n) if free is None else free.nonzero()[0]
+        k = unknowns.searchsorted(n)
+        xs, ys = unknowns[:k], unknowns[k:]
         H, W = Q.full[xs].take(xs, 1), to_dense(self.matrix.C[ys - n]).take(xs, 1).T
-        H[np.diag_indices(len(H))] += shift[xs]
+        H.flat[:: k + 1] += shift[xs]
         first = cholesky(H)
         W = blas.dtrsm(1.0, first, W, lower=True, overwrite_b=True) if W.size else W
-        second = cholesky(W.T @ W + np.diag(shift[ys]))
+        S = W.T @ W
+        S.flat[:: ys.size + 1] += shift[ys]
+        second = cholesky(S)
 
         def solve(rhs: Vector) -> Vector:
-            x = _forward(first, rhs[: len(xs)])
-            y = _backward(second, _forward(second, rhs[len(xs) :] + x @ W))
-            return np.append(_backward(first, x - W @ y), y)
+            x = _forward(first, rhs[:k])
+            y = _backward(second, _forward(second, rhs[k:] + x @ W))
+            return np.concatenate([_backward(first, x - W @ y), y])
 
         return solve, unknowns
 
@@ -104,8 +107,8 @@ class DenseNormalEquations(Direct):
 
 
 def _forward(factor: Vector, rhs: Vector) -> Vector:
-    return blas.dtrsv(factor, rhs, lower=True) if len(rhs) else rhs
+    return blas.dtrsv(factor, rhs, lower=True) if rhs.size else rhs
 
 
 def _backward(factor: Vector, rhs: Vector) -> Vector:
-    return blas.dtrsv(factor, rhs, lower=True, trans=True) if len(rhs) else rhs
+    return blas.dtrsv(factor, rhs, lower=True, trans=True) if rhs.size else rhs

@@ -4,14 +4,15 @@ Its size is measured normwise and componentwise, and is itself the estimate of t
 iterative refinement (Demmel et al., ACM Trans. Math. Softw. 32, 2006).
 """
 
-from functools import cached_property
 from typing import cast
 
 import numpy as np
 
+from ...core.cached import cached
 from ...core.residual import Point, evaluate, significant
 from ...core.squares import LeastSquares
 from ...core.types import EPSILON, Mask, Segments, Vector
+from ...kernels.refinement import sizes, weighted_norm
 from ...linear.protocol import SlowConvergence
 from ...linear.regularized import Regularized
 from ..run import Run
@@ -48,7 +49,7 @@ class Correction:
         #: The equilibration of the free rows, and zero on the others.
         self.weight = problem.scale if free is None else problem.scale * free
         #: The normwise and the componentwise size that are negligible.
-        self._negligible = np.array([min(_NEGLIGIBLE * self.tol, self.tol**0.5), self.tol**0.5])
+        self._negligible = min(_NEGLIGIBLE * self.tol, self.tol**0.5), self.tol**0.5
         linear.prepare(self._shift, free)
         F = problem.graph.balance(segments, point.x, point.gradient)
         #: Whether it leaves out the heavy rows, whose rounding outweighs the light rows' errors.
@@ -57,40 +58,40 @@ class Correction:
 
     def solve(self, rhs: Vector, accuracy: Vector | float) -> Vector:
         """J⁻¹ rhs, up to a residual of `accuracy` in the equilibrated rows."""
-        return self._solve(rhs, np.where(accuracy, accuracy, 1.0) / self.problem.scale)
+        return self._solve(rhs, (accuracy + (accuracy == 0)) / self.problem.scale)
 
     def norm(self, rows: Vector | Mask) -> float:
         """The equilibrated maximum norm over the free rows."""
-        return self.problem.comm.largest(self.weight * np.abs(rows))
+        return self.problem.comm.max(weighted_norm(self.weight, rows))
 
-    @cached_property
+    @cached
     def corrected(self) -> Point:
         return evaluate(self.problem, self.problem.graph.project(self.point.x - self.d))
 
-    @cached_property
+    @cached
     def noise(self) -> Vector:
         """How far a seeded sample of the rounding errors in F(x) moves x."""
-        generator = np.random.default_rng(self.problem.comm.rank)
-        errors = self.problem.rounding(self.point.x, self.point.terms, generator)
+        errors = self.problem.rounding(self.point.x, self.point.terms)
         return self.solve(errors, 0.1 * self.norm(errors))
 
-    @cached_property
-    def size(self) -> Vector:
+    @cached
+    def size(self) -> tuple[float, float]:
         return self._relative(self.d)
 
-    @cached_property
+    @cached
     def is_negligible(self) -> bool:
         """Whether the error of the corrected point is too small to matter."""
         contraction, point = 1.0, self.point
         if self.linear.inner.elliptic and point.residual > self.tol:
             # Multigrid reduces the error about as much as it reduces the residual.
             contraction = min(max(10 * self.corrected.error / (point.error or 1.0), 0.01), 1.0)
-        return bool((contraction * self.size <= self._negligible).all())
+        size, most = self.size, self._negligible
+        return contraction * size[0] <= most[0] and contraction * size[1] <= most[1]
 
-    @cached_property
+    @cached
     def is_rounding(self) -> bool:
         """Whether rounding explains it, so that applying it would gain nothing."""
-        normwise, componentwise = _ROUNDING * self._noise_size
+        normwise, componentwise = _ROUNDING * self._noise_size[0], _ROUNDING * self._noise_size[1]
         return self.size[0] <= normwise and self.size[1] <= max(componentwise, self._negligible[1])
 
     @property
@@ -111,7 +112,7 @@ class Correction:
             return 1.0
         return float(min(max(estimate, EPSILON), 1.0)) if self.solves_converged else None
 
-    @cached_property
+    @cached
     def inverse_norm(self) -> float:
         """The equilibrated ‖J⁻¹‖, by Varah's bound if J is diagonally dominant, or by a probe."""
         problem = self.problem
@@ -131,7 +132,7 @@ class Correction:
             self.probed = norm = magnification(self.problem, self._solve, _THOROUGH)
         return norm >= _SINGULAR or not self.solves_converged
 
-    @cached_property
+    @cached
     def _margin(self) -> float:
         """The least margin by which J is diagonally dominant, or zero if that is of no use."""
         if (problem := self.problem).matrix.matrix_free:
@@ -139,7 +140,7 @@ class Correction:
         gaps = problem.margins(self._shift).compress(self.weight > 0)
         return gap if (gap := -problem.comm.max(-gaps.min(initial=1.0))) > 1e-3 else 0.0
 
-    @cached_property
+    @cached
     def local_size(self) -> Vector:
         """The size of x at and around each unknown."""
         return np.abs(self.point.x) + self.point.terms / self.problem.stiffness
@@ -171,9 +172,9 @@ class Correction:
         return min(errors) < _WEIGHTLESS * self.norm(matrix.diagonal)
 
     def _random_force(self) -> Vector:
-        force = np.zeros(len(self.d))
-        np.random.default_rng(0).standard_normal(out=force[self.problem.primal])
-        return force / self.problem.scale
+        problem, force = self.problem, np.zeros(self.d.size)
+        force[problem.primal] = problem.matrix.sample(force[problem.primal].size, normal=True)
+        return force / problem.scale
 
     def _solve_inexactly(self, F: Vector) -> Vector:
         """Iterate until no error that matters can remain, and until every row can hold."""
@@ -198,23 +199,23 @@ class Correction:
             self.solves_converged = False
             return slow.partial
 
-    @cached_property
-    def _noise_size(self) -> Vector:
+    @cached
+    def _noise_size(self) -> tuple[float, float]:
         return self._relative(self.noise)
 
-    @cached_property
+    @cached
     def _x_norm(self) -> float:
         """The maximum norm of x. The size of the data stands in for that of a zero."""
         problem, x = self.problem, self.point.x
-        sizes = problem.data_size * problem.unit if problem.is_rounding(x) else np.abs(x)
-        return problem.comm.largest(sizes[problem.primal])
+        size = problem.data_size * problem.unit if problem.is_rounding(x) else np.abs(x)
+        return problem.comm.largest(size[problem.primal])
 
-    def _relative(self, change: Vector) -> Vector:
+    def _relative(self, change: Vector) -> tuple[float, float]:
         """The normwise size of a change, and the componentwise one in the rows that have a q."""
-        problem, change = self.problem, np.abs(change)
-        norm = problem.comm.largest(change[problem.primal])
-        componentwise = problem.comm.largest(change * (problem.q != 0) / (self.local_size + 1e-300))
-        return np.array([norm / (self._x_norm or norm or 1.0), componentwise])
+        problem = self.problem
+        found = sizes(change, problem.q, self.local_size, change[problem.primal].size)
+        norm, componentwise = problem.comm.maxima(found)
+        return norm / (self._x_norm or norm or 1.0), componentwise
 
 
 def misses_small_eigenvalues(linear: Regularized) -> bool:

@@ -1,10 +1,11 @@
 """An active set method for a small problem, with one right-hand side or many, and its checks.
 
 `ActiveSet` takes any φ. Where Newton's steps stall it follows Katzenelson's path, which for a QP is
-the parametric active set method. It accepts an answer only on its residual and its error. Each row
+the parametric active set method. An answer needs a small error, and must pass `accept`. Each row
 of an array here belongs to one right-hand side.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,11 @@ import numpy as np
 from ...core.matrix import StoredMatrix
 from ...core.options import Options
 from ...core.problem import Problem
-from ...core.residual import evaluate, row_residuals
+from ...core.residual import row_residuals
 from ...core.saddle import Saddle
 from ...core.types import EPSILON, TINY, Mask, Vector
 from ...kernels.dense import Pivoting
+from ..checks.accept import judge
 
 #: The largest relative error that needs no correction, in units of `tol`, and at all.
 _NEGLIGIBLE, _TRUSTED = 1e3, 1e-8
@@ -90,18 +92,22 @@ class ActiveSet:
         x, gradient, report, log = self._kernel.solve(*given, tol, most, 0, self._response, enough)
         x, gradient, steps = x[0], gradient[0], log.tolist()
         _, doubt, response, pivot, size, moved, _, count = report.tolist()[0]
+        residual = steps[-1][0]
         if problem.least_squares:
             gradient, *measures = self._against_factor(problem, x)
-            steps[-1][0], doubt = map(float, measures)
-        elif problem.saddle and x[self._empty].any():  # the floor may excuse such a violation
+            residual, doubt = map(float, measures)
+        elif self._empty.size and x[self._empty].any():  # such a violation is no multiplier
             x[self._empty] = 0.0
-            gradient, steps[-1][0] = (point := evaluate(problem, x)).gradient, point.residual
+            gradient = problem.gradient(x)
         estimate = response * doubt / (size + TINY)
-        accepted = steps[-1][0] <= tol and estimate <= min(_NEGLIGIBLE * tol, _TRUSTED)
+        accurate = estimate <= min(_NEGLIGIBLE * tol, _TRUSTED) and pivot > _REGULAR
+        # The kernel knows nothing of the gap, so with constraints its residual only rejects.
+        known = None if problem.saddle and accurate and residual <= tol else residual
+        accepted, steps[-1][0] = judge(problem, x, tol, gradient, known)
         stayed = (
             len(steps) == 1 and moved <= response * doubt and (start is not None or not x.any())
         )
-        error = max(estimate, EPSILON) if accepted and pivot > _REGULAR else None
+        error = max(estimate, EPSILON) if accepted and accurate else None
         return Single(x, gradient, steps[-1][0], error, [] if stayed else steps, int(count))
 
     def admits(self, problem: Problem) -> bool:
@@ -131,7 +137,11 @@ class ActiveSet:
             # The error in ‖A x - b‖ is at most the gradient over the least singular value.
             tol = min(tol, max(tol * np.sqrt(self._least), 2 * EPSILON))
         estimate = np.maximum(response * doubt / (size + TINY), EPSILON)
-        solved = (residual <= tol) & (estimate <= _CORRECTED)
+        solved = (estimate <= _CORRECTED) & judge(problem, x, tol, residual=residual).accepted
+        if problem.saddle and solved.any():  # the kernel knows nothing of the gap
+            rest = replace(problem, q=q[solved])
+            verdict = judge(rest, x[solved], tol, gradient[solved])
+            residual[solved], solved[solved.copy()] = verdict.residual, verdict.accepted
         return Found(
             x, gradient, residual, estimate, solved, np.nan, log.tolist(), int(count.sum())
         )

@@ -18,6 +18,7 @@ from ...core.shapes import Box
 from ...core.squares import LeastSquares
 from ...core.types import EPSILON, Mask, Vector
 from ...kernels.lawson_hanson import lawson_hanson
+from ..checks.accept import judge
 from .active_set import Found, lengths
 
 #: The cosine that counts as a right angle. Each constraint adds as much rounding again.
@@ -109,7 +110,9 @@ class LawsonHanson:
         errors = graph.distance(x, gradient)[0]
         residual = np.maximum(residual, _largest(row_residuals(errors, terms)))
         estimate = np.clip(error / (_largest(np.abs(x)) + TINY), EPSILON, 1.0)
-        solved = confirmed & (residual <= self.options.tol) & (estimate > 0)
+        # `_confirm` has tested the gap beside the misfit, and without AᵀA.
+        passes = judge(self.problem, x, self.options.tol, residual=residual).accepted
+        solved = confirmed & passes & (estimate > 0)
         steps = [[float(residual.max()), float(np.count_nonzero(spread[:, :n]))]]
         fun, y = 0.5 * height**2, y / self.row_unit
         return Found(x, gradient, residual, estimate, solved, fun, steps, len(x), y)

@@ -18,6 +18,7 @@ from ...core.types import Segments, Vector
 from ...linear.direct.stable import Stable, stable
 from ...linear.protocol import LinearFailure
 from ...linear.regularized import Regularized
+from ..checks.accept import accepted
 from ..checks.squares import UNCONFIRMED, Judge
 from ..dense.lawson_hanson import LawsonHanson, serves
 from ..interior.central_path import CentralPath
@@ -51,7 +52,7 @@ def confirm_least_squares(run: Run, found: Outcome) -> Outcome:
     x = descent.x if confirmed else run.best.x
     if confirmed or descent.judge.fits(x):
         point = found.point if x is found.point.x else evaluate(run.problem, x)
-        refined = solved and not run.linear.stable and point.residual <= run.options.tol
+        refined = solved and not run.linear.stable and accepted(run.problem, point, run.options.tol)
         if (refined or (solved and point is found.point)) and (
             found.error_estimate != 1 or descent.iterative
         ):
@@ -114,7 +115,7 @@ class _Descent:
         run.work.factorizations += 1
         x, solved, estimate = found.x[0], found.solved[0], float(found.error_estimate[0])
         taken = (solved or problem.height(x) < problem.height(self.x)) and self._record(x, "newton")
-        if solved and taken and (point := evaluate(problem, x)).residual <= run.options.tol:
+        if solved and taken and (point := accepted(problem, evaluate(problem, x), run.options.tol)):
             message = SOLVED + caveat(estimate)
             self.answer = Outcome(point, Status.solved, message, error_estimate=estimate)
         return self.answer is not None

@@ -27,9 +27,10 @@ def polish(run: Run, point: Point, segments: Segments) -> Outcome:
     problem, tol, best, stall = run.problem, run.options.tol, point, Stall(_PATIENCE)
     assert isinstance(problem, Constrained)
     graph, linear, lowerings = problem.graph, Refined(run.linear, problem), 0
+    floor = problem.misfit_floor
     with linear.trial():
         while best.residual > tol and not (stall.reached(point.residual) or run.limit()):
-            allowed = tol * (point.terms + problem.misfit_floor)
+            allowed = tol * (point.terms if floor is None else point.terms + floor)
             allowed = np.where(point.terms < problem.residues, problem.residues + allowed, allowed)
             before = segments
             segments = graph.segments_near(point.x, point.gradient, 0.1 * allowed, segments)
@@ -62,6 +63,8 @@ def with_least_multipliers(run: Run, point: Point) -> Point:
     """The point without the multipliers that cancel out, if their rounding is felt in a cost."""
     problem, graph, x = run.problem, run.problem.graph, run.problem.primal
     assert isinstance(problem, Constrained)
+    if not np.count_nonzero(EPSILON * point.terms[x] > _NOISY * np.abs(problem.q[x])):
+        return point  # no cost is less than its q
     y = point.x.copy()
     y[x] = 0.0
     costs, shift, free = problem.terms(point.x - y), *problem.jacobian(graph.segments(point.x))

@@ -1,6 +1,7 @@
 """Decides whether a point is a solution. No run is `solved` without passing through here.
 
-1. Every equation holds: the backward error of `core.residual` is within the tolerance.
+1. Every equation holds: the backward error of `core.residual` is within the tolerance, as
+   `accept` decides. The other comparisons with the tolerance here only steer the refinement.
 2. x has stopped moving: it is refined until its Newton correction is negligible or stagnates
    (Demmel et al., ACM Trans. Math. Softw. 32, 2006).
 3. That correction is no certificate that the problem has no solution (`certificate`).
@@ -16,11 +17,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.problem import Problem
-from ...core.residual import Point, evaluate, floored, holds, misfit
+from ...core.residual import Point, evaluate, floored, misfit
 from ...core.result import SOLVED, Status, caveat
 from ...core.types import EPSILON, ROUNDING, Segments, Vector
 from ...linear.protocol import LinearFailure
 from ...linear.regularized import Regularized
+from ..checks.accept import accepted
 from ..checks.certificate import refute
 from ..checks.convexity import refute_convexity
 from ..checks.correction import Correction, misses_small_eigenvalues
@@ -49,11 +51,11 @@ def verify(
         return Outcome(point)
     run.examined = point
     if point.residual <= tol and (bound := _error_bound(run.problem, point, tol)) <= tol:
-        return _solved(point, bound)
+        return _solved(run, point, bound)
     linear, segments = Regularized(run.linear, run.problem), _segments(run.problem, point, segments)
     try:
         if confirmed and point.residual <= tol:
-            return _solved(point, Correction(run, linear, point, segments).error_estimate())
+            return _solved(run, point, Correction(run, linear, point, segments).error_estimate())
         # The convexity check goes first here, because it estimates the ‖J⁻¹‖ that is then needed.
         if misses_small_eigenvalues(linear) and (not_convex := refute_convexity(run)):
             return not_convex
@@ -68,8 +70,7 @@ def verify(
         run.failure = str(failure)
         # With no correction to go by, the residual must be small beside the right-hand side too.
         hides = not (confirmed or run.problem.saddle) and 1e-3 * misfit(run.problem, point) > tol
-        passed = None if hides else holds(run.problem, point, tol)
-        return _solved(passed, None) if passed else Outcome(point)
+        return Outcome(point) if hides else _solved(run, point, None)
 
 
 def verify_start(run: Run) -> Outcome:
@@ -107,7 +108,7 @@ def _error_bound(problem: Problem, point: Point, tol: float) -> float:
 def _refine(run: Run, linear: Regularized, point: Point, segments: Segments) -> Outcome:
     """Iterative refinement. Of the points whose rows hold, the most accurate decides."""
     tol, found = run.options.tol, Outcome(point)
-    probed, smallest = 0.0, np.full(2, np.inf)
+    probed, smallest = 0.0, np.array([np.inf, np.inf])
     for count in range(_MOST):
         step = Correction(run, linear, point, segments, probed)
         if _needs_no_correction(step):
@@ -157,7 +158,7 @@ def _termination(step: Correction, smallest: Vector) -> tuple[bool, bool, bool]:
     point = step.point
     converged = not step.partial and (step.is_negligible or step.is_rounding)
     rows_improve = point.residual > step.tol and step.corrected.error < 0.5 * point.error
-    correction_shrinks = (step.size < 0.5 * smallest).any()
+    correction_shrinks = step.size[0] < 0.5 * smallest[0] or step.size[1] < 0.5 * smallest[1]
     stagnated = not (rows_improve or correction_shrinks)
     return converged, stagnated, stagnated or (converged and not rows_improve)
 
@@ -166,7 +167,7 @@ def _conclude(run: Run, step: Correction, point: Point) -> Outcome:
     """The outcome for a point whose rows hold."""
     tol, measured = run.options.tol, point
     if run.problem.saddle:
-        return _conclude_with_constraints(step, point)
+        return _conclude_with_constraints(run, step, point)
     if run.problem.graph.slope is not None and not step.is_conclusive:
         run, step, measured = _equilibrated_for_jacobian(run, step, point)
     # These solve with the correction's own system, which `refute` may replace.
@@ -175,17 +176,17 @@ def _conclude(run: Run, step: Correction, point: Point) -> Outcome:
     estimate = None if ran_off else step.error_estimate()
     if not step.is_negligible and (proof := refute(run, -step.d)):
         return proof
-    return Outcome(point) if ran_off else _solved(point, estimate)
+    return Outcome(point) if ran_off else _solved(run, point, estimate)
 
 
-def _conclude_with_constraints(step: Correction, point: Point) -> Outcome:
+def _conclude_with_constraints(run: Run, step: Correction, point: Point) -> Outcome:
     """The gap has ruled out a runaway. An x that is all rounding becomes zero."""
-    problem, x = step.problem, point.x.copy()
-    if problem.is_rounding(x):
+    problem = step.problem
+    if problem.is_rounding(point.x):
+        x = point.x.copy()
         x[problem.primal] = problem.origin()[problem.primal]
-        point = holds(problem, evaluate(problem, x), step.tol) or point
-    passed = holds(problem, point, step.tol)
-    return _solved(passed, step.error_estimate()) if passed else Outcome(point)
+        point = accepted(problem, evaluate(problem, x), step.tol) or point
+    return _solved(run, point, step.error_estimate())
 
 
 def _equilibrated_for_jacobian(
@@ -229,6 +230,9 @@ def _record(run: Run, step: Correction, point: Point) -> Outcome | None:
     return run.limit() if run.work.stopped else None
 
 
-def _solved(point: Point, error_estimate: float | None) -> Outcome:
+def _solved(run: Run, point: Point, error_estimate: float | None) -> Outcome:
+    """The outcome for a point that has stopped moving: solved, if it is accepted."""
+    if not (passed := accepted(run.problem, point, run.options.tol)):
+        return Outcome(point)
     message = SOLVED + caveat(error_estimate)
-    return Outcome(point, Status.solved, message, error_estimate=error_estimate)
+    return Outcome(passed, Status.solved, message, error_estimate=error_estimate)

@@ -11,6 +11,7 @@ import numpy as np
 from ...core.problem import Problem
 from ...core.residual import Point, evaluate
 from ...core.types import Segments, Vector
+from ...kernels.refinement import weighted_norm
 from ...linear.regularized import Regularized
 from ..run import Outcome, Run, affordable_steps, better
 from .refinement import WITHIN_REACH, verify
@@ -132,11 +133,11 @@ def _base(
         x = graph.place(segments, point.x)
         gradient = problem.gradient(x) if comm.any((x != point.x).any()) else point.gradient
         F = graph.balance(segments, x, gradient)
-        if (error := comm.largest(weight * np.abs(F))) <= _FAR * problem.rhs_size:
+        if (error := comm.max(weighted_norm(weight, F))) <= _FAR * problem.rhs_size:
             return x, F, error
     x = graph.place(segments, 0.0)
     F = graph.balance(segments, x, problem.gradient(x))
-    return x, F, comm.largest(weight * np.abs(F))
+    return x, F, comm.max(weighted_norm(weight, F))
 
 
 def _placed(problem: Problem, segments: Segments, x: Vector, gradient: Vector) -> Point:
