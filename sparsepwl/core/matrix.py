@@ -17,6 +17,8 @@ from .types import EPSILON, Indices, Mask, Vector
 ROUNDING_ASYMMETRY = 1e-13
 #: Up to this size, comparing a dense matrix with its transpose is quicker than probing it.
 _SMALL = 200
+#: Up to this length, multiplying a vector is quicker than first asking whether it is zero.
+SHORT = 2000
 #: A random sample up to this length is kept. Drawing a longer one costs little beside its use.
 _KEPT = 20_000
 
@@ -89,7 +91,7 @@ class Matrix(ABC):
 
     def gradient(self, x: Vector, q: Vector) -> tuple[Vector, Vector]:
         """A x + q and |A||x| + |q|."""
-        if not self.comm.any(x.any()):
+        if not (self.is_stored and x.size <= SHORT) and not self.comm.any(x.any()):
             return q.copy(), np.abs(q)
         return self.dot(x) + q, self.abs_dot(np.abs(x)) + np.abs(q)
 
@@ -179,8 +181,14 @@ class SparseMatrix(StoredMatrix):
         self.array, self.n, self.nnz = array, array.shape[0], int(array.indptr[-1])
         self.diagonal, self._whole_diagonal = kernels.diagonal(*parts(array))
 
+    def dot(self, x: Vector, transpose: bool = False) -> Vector:
+        if x.ndim > 1:
+            return multiply(self.array, x, transpose)
+        A = self.array
+        return kernels.product(A.indptr, A.indices, A.data, self.n, x.ravel(), transpose, False)
+
     def gradient(self, x: Vector, q: Vector) -> tuple[Vector, Vector]:
-        if not (np.count_nonzero(x[:64]) or x.any()):
+        if x.size > SHORT and not (np.count_nonzero(x[:64]) or x.any()):
             return q.copy(), np.abs(q)
         return kernels.gradient(*parts(self.array), x, q.ravel())
 

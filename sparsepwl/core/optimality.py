@@ -2,7 +2,8 @@
 
 The residuals judge each constraint and each entry of the gradient against its own terms. Those of
 the gradient hold |C|ᵀ|y|, so huge multipliers would excuse any error there. The gap prevents that:
-it is measured against the objective, which holds no multiplier. `kernels/optimality.pyx` adds them up.
+it is measured against the objective, which holds no multiplier.
+`kernels/optimality.pyx` does the sums.
 """
 
 from typing import NamedTuple
@@ -41,7 +42,7 @@ def ratios(problem: Constrained, z: Vector, gradient: Vector, terms: Vector) -> 
 
 
 def screen(problem: Constrained, z: Vector, gradient: Vector) -> Vector:
-    """At least the largest ratio of z, or of each row of z. It is infinite if that is hard to tell."""
+    """At least the largest ratio of z, or of each row of z: infinity, if it is hard to tell."""
     if problem.matrix.matrix_free and z.ndim > 1:
         return np.full(len(z), np.inf)
     sizes, product = np.abs(z), problem.matrix.abs_dot

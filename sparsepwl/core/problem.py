@@ -7,9 +7,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..kernels.refinement import weighted_norm
+from .cached import cached
 from .communicator import Communicator
 from .graph import Graph
-from .matrix import Matrix
+from .matrix import SHORT, Matrix
 from .records import replaced
 from .scaling import equilibrium
 from .types import EPSILON, Mask, Segments, Vector
@@ -116,7 +118,9 @@ class Problem:
 
     def _is_zero(self, x: Vector) -> bool:
         """Whether x is zero, and long enough for that to be worth knowing."""
-        return not self.comm.any(x.size <= 2000 or x[..., :64].any() or x.any())
+        if self.matrix.is_stored and x.size <= SHORT:  # no other process need agree
+            return False
+        return not self.comm.any(x.size <= SHORT or x[..., :64].any() or x.any())
 
     def product(self, x: Vector) -> Vector:
         """A x."""
@@ -156,10 +160,14 @@ class Problem:
         """A seeded sample of the rounding errors in `gradient`."""
         return EPSILON * terms * self.matrix.sample(len(x))
 
-    @cached_property
+    @cached
     def rhs_size(self) -> float:
         """The largest equilibrated term at the origin: the size of what drives x."""
-        return self.comm.largest(self.scale * self.terms(self.origin()))
+        if self.graph.holds_zero and self.matrix.is_stored and not self.least_squares:
+            terms = self.graph.add_terms(np.zeros(self.matrix.n), np.abs(self.q))
+        else:
+            terms = self.terms(self.origin())
+        return self.comm.max(weighted_norm(self.scale, terms))
 
     @property
     def data_size(self) -> float:

@@ -12,7 +12,6 @@ from scipy import sparse
 
 from ..kernels import matrix as kernels
 from ..kernels.optimality import Gauge
-from ..kernels.refinement import weighted_norm
 from .cached import cached
 from .graph import Graph
 from .matrix import Matrix, StoredMatrix, from_parts, multiply, parts, to_csr, to_dense
@@ -158,13 +157,6 @@ class Constrained(Problem):
     @cached
     def data_size(self) -> float:  # type: ignore[override]
         return self.units.size
-
-    @cached
-    def rhs_size(self) -> float:
-        if not self.graph.holds_zero:
-            return super().rhs_size
-        terms = self.graph.add_terms(np.zeros(self.matrix.n), np.abs(self.q))
-        return weighted_norm(self.scale, terms)
 
     @property
     def residues(self) -> Vector:

@@ -50,6 +50,21 @@ def all_finite(const double[::1] values):
     return sums[0] == 0
 
 
+def same(first, second):
+    """Whether two vectors of floats, or two masks, are equal. None equals only itself."""
+    cdef const double[:] u, v
+    cdef Py_ssize_t i
+    if first is None or second is None or first is second:
+        return first is second
+    if first.shape != second.shape or first.dtype == bool:
+        return first.shape == second.shape and first.tobytes() == second.tobytes()
+    u, v = first, second
+    for i in range(u.shape[0]):
+        if u[i] != v[i]:
+            return False
+    return True
+
+
 cdef inline Py_ssize_t _rows(
     const Index[::1] starts, const Index[::1] columns, const double[::1] values
 ) except -1:

@@ -1,4 +1,4 @@
-"""The vector work of refinement: the method of `linear/refined.py`, and the sizes of corrections."""
+"""The vector work of `linear/refined.py`, and the sizes of Newton corrections."""
 
 import numpy as np
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any
 
-import numpy as np
-
 from ..core.types import Mask, Vector
 
 
@@ -122,12 +120,3 @@ class Work:
     def check_time(self) -> None:
         if time.perf_counter() >= self.deadline:
             raise OutOfTime
-
-
-def same(first: Vector | Mask | None, second: Vector | Mask | None) -> bool:
-    """Whether two shifts, or two sets of free unknowns, are equal."""
-    if first is None or second is None:
-        return first is second
-    return first is second or (
-        first.shape == second.shape and not np.count_nonzero(first != second)
-    )

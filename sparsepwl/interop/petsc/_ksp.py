@@ -12,9 +12,10 @@ from petsc4py import PETSc
 from ...core.errors import InputError
 from ...core.options import LinearSolver
 from ...core.types import Mask, Vector
+from ...kernels.matrix import same
 from ...linear.direct.factorizing import NOT_DEFINITE
 from ...linear.iterative.krylov import DIGITS, Pace
-from ...linear.protocol import Backend, Breakdown, OutOfTime, SlowConvergence, Work, same
+from ...linear.protocol import Backend, Breakdown, OutOfTime, SlowConvergence, Work
 from ._matrix import DistributedMatrix, Scope
 from ._options import HYPRE, PREFIX, Settings, defaults, for_hypre, have
 

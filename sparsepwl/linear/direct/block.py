@@ -13,7 +13,8 @@ from scipy.linalg import blas
 
 from ...core.squares import Gram
 from ...core.types import Indices, Mask, Vector
-from ..protocol import TooLarge, Work, same
+from ...kernels.matrix import same
+from ..protocol import TooLarge, Work
 from .dense import Dense, cholesky
 from .factorizing import Direct, Solve
 from .fill import Cost, Fill, require_memory

@@ -11,9 +11,10 @@ from sksparse import cholmod
 
 from ...core.matrix import StoredMatrix
 from ...core.types import Indices, Mask, Vector
+from ...kernels.matrix import same
 from ...kernels.sparse import pin
 from ..pattern import is_thin
-from ..protocol import Breakdown, Work, same
+from ..protocol import Breakdown, Work
 from ..threads import blas_threads, serial_openmp
 from .factorizing import NOT_DEFINITE, Direct, Solve
 from .fill import Cost, Fill, predict_fill

@@ -9,8 +9,8 @@ import numpy as np
 from ...core.matrix import StoredMatrix
 from ...core.scaling import equilibrate
 from ...core.types import Indices, Mask, Vector
-from ...kernels.matrix import all_finite
-from ..protocol import Backend, Breakdown, OutOfMemory, Work, same
+from ...kernels.matrix import all_finite, same
+from ..protocol import Backend, Breakdown, OutOfMemory, Work
 from .fill import Cost, Fill, require_memory
 
 Solve = Callable[[Vector], Vector]

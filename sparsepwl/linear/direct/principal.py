@@ -10,7 +10,8 @@ import numpy as np
 from ...core.matrix import StoredMatrix
 from ...core.types import Indices, Mask, Vector
 from ...kernels.ldl import Analysis, Factor
-from ..protocol import Breakdown, same
+from ...kernels.matrix import same
+from ..protocol import Breakdown
 from .factorizing import NOT_DEFINITE, Direct, Solve
 from .fill import Cost, Fill, require_memory
 from .superlu import SuperLU

@@ -8,9 +8,10 @@ from scipy.linalg import lapack
 from ...core.matrix import to_dense
 from ...core.saddle import Saddle
 from ...core.types import Indices, Mask, Vector
+from ...kernels.matrix import same
 from ..multigrid.backend import Multigrid
 from ..projected import DEPENDENT, Projected
-from ..protocol import Backend, Breakdown, Forwarding, SlowConvergence, same
+from ..protocol import Backend, Breakdown, Forwarding, SlowConvergence
 from .dense import Dense
 from .factorizing import NOT_DEFINITE, Direct, Solve
 from .fill import Cost, Fill, require_memory

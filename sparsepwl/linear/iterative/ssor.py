@@ -9,8 +9,9 @@ import numpy as np
 
 from ...core.matrix import SparseMatrix
 from ...core.types import Mask, Vector
+from ...kernels.matrix import same
 from ...kernels.sparse import backward, eisenstat, forward, lower_triangle
-from ..protocol import SlowConvergence, same
+from ..protocol import SlowConvergence
 from ..rows import Rows
 from .krylov import Krylov
 

@@ -11,6 +11,7 @@ import numpy as np
 from ...core.problem import Problem
 from ...core.residual import Point, evaluate
 from ...core.types import Segments, Vector
+from ...kernels.matrix import same
 from ...kernels.refinement import weighted_norm
 from ...linear.regularized import Regularized
 from ..run import Outcome, Run, affordable_steps, better
@@ -131,7 +132,7 @@ def _base(
     diverged = problem.saddle and point.error > bound
     if not (afresh or diverged) and np.isfinite(point.residual):
         x = graph.place(segments, point.x)
-        gradient = problem.gradient(x) if comm.any((x != point.x).any()) else point.gradient
+        gradient = problem.gradient(x) if comm.any(not same(x, point.x)) else point.gradient
         F = graph.balance(segments, x, gradient)
         if (error := comm.max(weighted_norm(weight, F))) <= _FAR * problem.rhs_size:
             return x, F, error
@@ -143,5 +144,5 @@ def _base(
 def _placed(problem: Problem, segments: Segments, x: Vector, gradient: Vector) -> Point:
     """Measure the iterate, with the unknowns that these segments fix moved there."""
     inside = problem.graph.project(problem.graph.place(segments, x))
-    moved = problem.comm.any(inside is not x and (inside != x).any())
+    moved = problem.comm.any(not same(inside, x))
     return evaluate(problem, inside, None if moved else gradient)
