@@ -30,10 +30,9 @@ class Ratios(NamedTuple):
 def ratios(problem: Constrained, z: Vector, gradient: Vector, terms: Vector) -> Ratios:
     """z holds x and then y, and `gradient` and `terms` are those of the optimality conditions."""
     costs, units = problem.matrix.abs_dot(np.abs(z) * problem.in_objective), problem.units
-    data = problem.graph.compiled, problem.shift, problem.q.ravel()
-    point = z, gradient, terms, costs, problem.misfit_floor
+    data = problem.graph.compiled, problem.shift, problem.q.ravel(), z, gradient, terms, costs
     constraints, slopes, gap, noisy = problem.matrix.gauge.ratios(
-        *data, *point, units.scale, units.residues, units.size
+        *data, problem.misfit_floor, units.scale, units.residues, units.size
     )
     if noisy:
         noise = _noise(problem, z, gradient, terms)
