@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..kernels import matrix as kernels
+from .cached import cached
 from .communicator import Communicator
 from .types import EPSILON, Indices, Mask, Vector
 
@@ -16,6 +17,10 @@ from .types import EPSILON, Indices, Mask, Vector
 ROUNDING_ASYMMETRY = 1e-13
 #: Up to this size, comparing a dense matrix with its transpose is quicker than probing it.
 _SMALL = 200
+#: Up to this length, multiplying a vector is quicker than first asking whether it is zero.
+SHORT = 2000
+#: A random sample up to this length is kept. Drawing a longer one costs little beside its use.
+_KEPT = 20_000
 
 
 class Matrix(ABC):
@@ -70,9 +75,23 @@ class Matrix(ABC):
     def transposed(self) -> "Matrix":
         raise NotImplementedError
 
+    def sample(self, count: int, normal: bool = False) -> Vector:
+        """Seeded numbers, uniform between -1 and 1 or else normal. Never write to them."""
+        if (key := (count, normal)) in self._samples:
+            return self._samples[key]
+        generator = np.random.default_rng(self.comm.rank)
+        values = generator.standard_normal(count) if normal else generator.uniform(-1, 1, count)
+        if count <= _KEPT:
+            self._samples[key] = values
+        return values
+
+    @cached
+    def _samples(self) -> dict[tuple[int, bool], Vector]:
+        return {}
+
     def gradient(self, x: Vector, q: Vector) -> tuple[Vector, Vector]:
         """A x + q and |A||x| + |q|."""
-        if not self.comm.any(x.any()):
+        if not (self.is_stored and x.size <= SHORT) and not self.comm.any(x.any()):
             return q.copy(), np.abs(q)
         return self.dot(x) + q, self.abs_dot(np.abs(x)) + np.abs(q)
 
@@ -162,8 +181,14 @@ class SparseMatrix(StoredMatrix):
         self.array, self.n, self.nnz = array, array.shape[0], int(array.indptr[-1])
         self.diagonal, self._whole_diagonal = kernels.diagonal(*parts(array))
 
+    def dot(self, x: Vector, transpose: bool = False) -> Vector:
+        if x.ndim > 1:
+            return multiply(self.array, x, transpose)
+        A = self.array
+        return kernels.product(A.indptr, A.indices, A.data, self.n, x.ravel(), transpose, False)
+
     def gradient(self, x: Vector, q: Vector) -> tuple[Vector, Vector]:
-        if not (np.count_nonzero(x[:64]) or x.any()):
+        if x.size > SHORT and not (np.count_nonzero(x[:64]) or x.any()):
             return q.copy(), np.abs(q)
         return kernels.gradient(*parts(self.array), x, q.ravel())
 
@@ -214,7 +239,9 @@ def multiply(
         array = abs(array) if absolute else array
         return ((array.T if transpose else array) @ x.T).T
     if not isinstance(array, np.ndarray):
-        return kernels.product(*parts(array), array.shape[1], x.ravel(), transpose, absolute)
+        return kernels.product(
+            array.indptr, array.indices, array.data, array.shape[1], x.ravel(), transpose, absolute
+        )
     if absolute:
         return kernels.dense_absolute_product(array, x.ravel(), transpose)
     return x.dot(array) if transpose else array.dot(x)

@@ -3,9 +3,8 @@
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
-
-import numpy as np
 
 from ..core.types import Mask, Vector
 
@@ -59,10 +58,10 @@ class Forwarding(Backend):
     """A back end that has the properties of the one that does its work."""
 
     current: Backend
-    name = property(lambda self: self.current.name)  # type: ignore[assignment]
-    exact = property(lambda self: self.current.exact)  # type: ignore[assignment]
-    elliptic = property(lambda self: self.current.elliptic)  # type: ignore[assignment]
-    stable = property(lambda self: self.current.stable)  # type: ignore[assignment]
+    name = property(attrgetter("current.name"))  # type: ignore[assignment]
+    exact = property(attrgetter("current.exact"))  # type: ignore[assignment]
+    elliptic = property(attrgetter("current.elliptic"))  # type: ignore[assignment]
+    stable = property(attrgetter("current.stable"))  # type: ignore[assignment]
 
     def floats(self, share: float) -> bool:
         return self.current.floats(share)
@@ -121,12 +120,3 @@ class Work:
     def check_time(self) -> None:
         if time.perf_counter() >= self.deadline:
             raise OutOfTime
-
-
-def same(first: Vector | Mask | None, second: Vector | Mask | None) -> bool:
-    """Whether two shifts, or two sets of free unknowns, are equal."""
-    if first is None or second is None:
-        return first is second
-    return first is second or (
-        first.shape == second.shape and not np.count_nonzero(first != second)
-    )

@@ -18,7 +18,7 @@ from . import reducing
 from .table import Rule
 from .traits import *  # noqa: F403
 
-# ruff: noqa: F405
+# ruff: noqa: E501, F405
 # fmt: off
 
 #: Each turns the problem into simpler ones, which go on down the table, and then to the methods.

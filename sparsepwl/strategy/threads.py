@@ -25,6 +25,8 @@ def thread_limit(matrix: Matrix, options: Options) -> AbstractContextManager[Non
         matrix = matrix.Q
     scattered = isinstance(matrix, Gram) and sparse.issparse(matrix.factor)
     if (scattered or isinstance(matrix, SparseMatrix)) and matrix.n > 100:
+        if matrix.nnz < _FEW_ENTRIES and options.threads is None:
+            return nullcontext()
         return blas_threads(1)
     if (
         isinstance(matrix, Gram)

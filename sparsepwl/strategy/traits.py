@@ -276,7 +276,11 @@ def sweeps_pay(case: Case) -> bool:
     if not _is_plain_qp(case):
         return False
     if (facts := case.facts).sparse:
-        return facts.n > tuning.TINY and facts.sweeps and not facts.thin
+        return (
+            facts.n > (tuning.SWEEPS_FROM if case.warm else tuning.TINY)
+            and facts.sweeps
+            and not facts.thin
+        )
     return facts.stored and facts.n >= tuning.COORDINATE_FROM and facts.overlap > tuning.OVERLAP
 
 

@@ -12,6 +12,8 @@ FILLED = 0.3
 FILLED_TALL = 0.12
 #: The same for an AᵀA that is much larger than its sparse A (squares).
 FILLED_GRAM = 0.03
+#: With a start, sweeps save more than their set-up costs only from this size (calls).
+SWEEPS_FROM = 500
 #: From this size a few Krylov iterations cost little beside a factorization (spd, systems).
 KRYLOV_FROM = 1000
 #: From these sizes multigrid beats a Cholesky, and an LU factorization (backends).

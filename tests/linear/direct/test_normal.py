@@ -60,8 +60,8 @@ def test_when_it_is_formed(factor, options, formed):
 @pytest.mark.parametrize(
     ("factor", "wanted", "expected"),
     [
-        (band(1000, 2), "auto", "Krylov Sparse Krylov Krylov"),
-        (band(999, 2), "auto", "Sparse Krylov Krylov"),
+        (band(1000, 2), "auto", "Krylov Sparse Krylov"),
+        (band(999, 2), "auto", "Sparse Krylov"),
         (bordered(1000), "auto", "Krylov Augmented Krylov"),
         (bordered(600), "superlu", "Augmented"),
         (bordered(600), "dense", "Orthogonal"),
