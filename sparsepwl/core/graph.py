@@ -8,11 +8,11 @@ gets the slope as a diagonal shift. Throughout, `gradient` is A x + q, so that a
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from ..kernels.phi import Curve
+from .cached import cached
 from .types import Indices, Mask, Segments, Vector
 
 
@@ -93,11 +93,11 @@ class Graph(ABC):
         result = np.maximum(x, self.lower)
         return np.minimum(result, self.upper, out=result)
 
-    @cached_property
+    @cached
     def moves(self) -> Mask:
         return self.lower < self.upper
 
-    @cached_property
+    @cached
     def holds_zero(self) -> bool:
         """Whether φ is defined at zero, for every unknown."""
         return not np.count_nonzero((self.lower > 0) | (self.upper < 0))

@@ -1,12 +1,12 @@
 """Any monotone polyline: a table of curves, and for each unknown its curve and its weight."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..kernels.phi import Curve
+from .cached import cached
 from .graph import Graph
 from .shapes import Box
 from .types import Indices, Mask, Segments, Vector
@@ -54,7 +54,7 @@ class Polyline(Graph):
             sloping = np.maximum(np.count_nonzero(curves.slopes, axis=0), 1)
             self.slope = weights * (curves.slopes.sum(axis=0) / sloping)[self.curve]
 
-    @cached_property
+    @cached
     def compiled(self) -> Curve:
         curve = np.atleast_1d(self.curve)
         return Curve(len(self.weights), None, None, self.weights, self.curves, curve)

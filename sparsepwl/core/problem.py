@@ -1,7 +1,6 @@
 """The one problem that every entry point reduces to: A x + q + φ(x) ∋ 0, with φ a `Graph`."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -50,7 +49,7 @@ class Problem:
     #: Whether some unknowns are multipliers, so that A is monotone although it is not symmetric.
     saddle: ClassVar[bool] = False
 
-    @cached_property
+    @cached
     def comm(self) -> Communicator:
         return self.matrix.comm
 
@@ -67,7 +66,7 @@ class Problem:
         """The parts of a direction that can each be a certificate."""
         return [direction]
 
-    @cached_property
+    @cached
     def _scales(self) -> tuple[Vector, Vector, Vector | None]:
         slopes, kept = self.graph.slope if self.slopes is None else self.slopes, self.matrix.scaled
         if not (kept and kept[0] is slopes and kept[1] is self.shift):
@@ -83,12 +82,12 @@ class Problem:
             return np.where(rows > 0, rows, alone), np.where(rows > 0, columns, alone), None
         return rows, columns, sums
 
-    @cached_property
+    @cached
     def scale(self) -> Vector:
         """Multiplies an equation into equilibrated units."""
         return self._scales[0]
 
-    @cached_property
+    @cached
     def unit(self) -> Vector:
         """An unknown divided by this is in equilibrated units."""
         return self._scales[1]
@@ -98,7 +97,7 @@ class Problem:
         """The diagonal that is the identity in equilibrated units."""
         return 1.0 / (self.scale * self.unit)
 
-    @cached_property
+    @cached
     def couplings(self) -> Vector:
         """|A| unit, without the shift: the sum of each row over the equilibrated unknowns."""
         return self.matrix.abs_dot(self.unit) if (sums := self._scales[2]) is None else sums
@@ -108,7 +107,7 @@ class Problem:
         own = 2 * np.maximum(self.matrix.diagonal, 0.0)
         return self.scale * ((own if shift is None else own + shift) * self.unit - self.couplings)
 
-    @cached_property
+    @cached
     def allowance(self) -> Vector:
         """A diagonal that outweighs the rounding in A, given the precision that A came in."""
         matrix, least = self.matrix, SEMIDEFINITE * self.stiffness

@@ -5,7 +5,6 @@ limit, vertical at zero, and flat at the upper limit.
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -50,7 +49,7 @@ class Saddle(StoredMatrix):
     def hessian(self) -> Matrix:
         return self.Q
 
-    @cached_property
+    @cached
     def csr(self) -> sparse.csr_array:  # type: ignore[override]
         """It stores the positions that Q and C store, whatever their values are."""
         blocks = *parts(to_csr(self.Q.array)), *parts(self.rows)
@@ -60,16 +59,16 @@ class Saddle(StoredMatrix):
     def array(self) -> sparse.csr_array:  # type: ignore[override]
         return self.csr
 
-    @cached_property
+    @cached
     def rows(self) -> sparse.csr_array:
         """C in CSR form."""
         return to_csr(self.C)
 
-    @cached_property
+    @cached
     def entries(self) -> Magnitudes:
         return Magnitudes(self.rows)
 
-    @cached_property
+    @cached
     def full(self) -> Vector:
         if not self.Q.is_dense:
             return to_dense(self.csr)
@@ -77,12 +76,12 @@ class Saddle(StoredMatrix):
         whole[:n, :n], whole[:n, n:], whole[n:, :n] = self.Q.array, C.T, 0.0 - C
         return whole
 
-    @cached_property
+    @cached
     def reach(self) -> Vector:
         """|A| times an x of the size 1, in the units that equilibrate C."""
         return self.abs_dot(self.entries.scale * (self.signs > 0))
 
-    @cached_property
+    @cached
     def gauge(self) -> Gauge:
         entries = self.entries
         return Gauge(
@@ -124,7 +123,7 @@ class Constrained(Problem):
     def primal(self) -> slice:  # type: ignore[override]
         return slice(self.matrix.Q.n)
 
-    @cached_property
+    @cached
     def signs(self) -> Graph:
         """φ of the multipliers alone."""
         rows = np.arange(self.matrix.Q.n, self.matrix.n)

@@ -1,11 +1,11 @@
 """The two common graphs, stored as their two corners."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from ..kernels.phi import Curve
+from .cached import cached
 from .graph import Graph
 from .types import Indices, Mask, Segments, Vector
 
@@ -16,7 +16,7 @@ class Box(Graph):
     def __init__(self, lower: Vector, upper: Vector) -> None:
         self.lower, self.upper = lower, upper
 
-    @cached_property
+    @cached
     def compiled(self) -> Curve:
         return Curve(len(self.lower), self.lower, self.upper, None)
 
@@ -55,7 +55,7 @@ class Clip(Graph):
         self.left, self.right, self.weights, self.slope = left, right, weights, weights
         self.lower, self.upper = (np.broadcast_to(end, left.shape) for end in (-np.inf, np.inf))
 
-    @cached_property
+    @cached
     def compiled(self) -> Curve:
         return Curve(len(self.left), self.left, self.right, self.weights)
 

@@ -1,13 +1,13 @@
 """Least squares as the one problem: its matrix is AᵀA, but it is measured against A itself."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
+from .cached import cached
 from .errors import InputError
 from .matrix import DenseMatrix, Matrix, SparseMatrix, StoredMatrix, with_values
 from .operator import at_most, row_norms
@@ -78,7 +78,7 @@ class Gram(Matrix):
     def abs_dot(self, x: Vector, transpose: bool = False) -> Vector:
         return self.abs_backward(self.abs_forward(x))
 
-    @cached_property
+    @cached
     def _magnitudes(self) -> tuple[Any, Any]:
         A = self.factor
         if isinstance(A, np.ndarray):
@@ -92,7 +92,7 @@ class Gram(Matrix):
         """The entries of A."""
         return self.m * self.n if self.matrix_free else self.factor.size
 
-    @cached_property
+    @cached
     def entries(self) -> float:
         """An estimate of the entries of AᵀA, made without forming it."""
         if not sparse.issparse(self.factor) or self.n <= _SAMPLE:
@@ -104,7 +104,7 @@ class Gram(Matrix):
         chosen = ones[:, np.random.default_rng(0).choice(self.n, _SAMPLE, replace=False)]
         return max((chosen.T.tocsr() @ ones).nnz * self.n / _SAMPLE, self.longest_row**2)
 
-    @cached_property
+    @cached
     def longest_row(self) -> int:
         """The most entries in a row of a sparse A."""
         return int(np.diff(self.factor.tocsr().indptr).max(initial=0))
@@ -115,7 +115,7 @@ class Gram(Matrix):
         growth = 20 if sparse.issparse(self.factor) else 3
         return not self.matrix_free and self.entries <= max(growth * self.nnz, 2.5e5)
 
-    @cached_property
+    @cached
     def formed(self) -> StoredMatrix:
         formed: StoredMatrix
         if isinstance(self.factor, np.ndarray):
@@ -139,7 +139,7 @@ class LeastSquares(Problem):
     b: Vector = field(kw_only=True)
     least_squares = True
 
-    @cached_property
+    @cached
     def _scales(self) -> tuple[Vector, Vector, None]:
         squares = self.shifted(self.gram.diagonal)
         scale = 1 / np.sqrt(np.where(squares > 0, squares, 1.0))
