@@ -13,8 +13,8 @@ from ..linear.threads import blas_threads
 
 #: Dense least squares between these sizes is large enough to wake threads, too small to gain.
 _FEW_ENTRIES, _FEW_FLOPS = 2000, 1e10
-#: Sparse constraints with fewer entries make no call that would wake them.
-_FEW_SPARSE = 10_000
+#: Sparse constraints, and a sparse matrix, with fewer entries make no call that would wake them.
+_FEW_SPARSE, _FEWEST = 10_000, 1000
 
 
 def thread_limit(matrix: Matrix, options: Options) -> AbstractContextManager[None]:
@@ -25,7 +25,7 @@ def thread_limit(matrix: Matrix, options: Options) -> AbstractContextManager[Non
         matrix = matrix.Q
     scattered = isinstance(matrix, Gram) and sparse.issparse(matrix.factor)
     if (scattered or isinstance(matrix, SparseMatrix)) and matrix.n > 100:
-        if matrix.nnz < _FEW_ENTRIES and options.threads is None:
+        if matrix.nnz < _FEWEST and options.threads is None:
             return nullcontext()
         return blas_threads(1)
     if (

@@ -4,7 +4,7 @@ from typing import cast
 
 import numpy as np
 
-from ..core.matrix import parts, to_csr
+from ..core.matrix import parts
 from ..core.options import ITERATIVE, MULTIGRIDS
 from ..core.polyline import Polyline
 from ..core.shapes import Box
@@ -90,10 +90,11 @@ def very_many_constraints(case: Case) -> bool:
 @Trait
 def single_entries(case: Case) -> bool:
     """Some constraint has a single entry, or there is none at all."""
-    rows = case.problem.constraints
-    return rows is not None and (
-        not len(rows.lower) or single_rows(*parts(to_csr(rows.C)))[0].size > 0
-    )
+    if (rows := case.problem.constraints) is None or not len(rows.lower):
+        return rows is not None
+    if isinstance(rows.C, np.ndarray):
+        return 1 in (rows.C != 0).sum(axis=1)
+    return single_rows(*parts(rows.C))[0].size > 0
 
 
 @Trait

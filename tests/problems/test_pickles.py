@@ -39,3 +39,22 @@ def test_a_pickle_names_nothing_private():
         f"sparsepwl {name}" for name in pwl.__all__
     }
     np.testing.assert_allclose(pickle.loads(stored).solve([0.0, -1]).x, [0, 1], atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+def test_pickles_of_format_version_3():
+    pytest.importorskip("sklearn")
+    pytest.importorskip("numpy", minversion="2", reason="NumPy 2 pickled the sample's arrays")
+    kept = pickle.loads((Path(__file__).parents[1] / "io/version_0_3/solvers.pickle").read_bytes())
+    # Its last solve had the limit 2 in the place of 3, which that row then bears.
+    np.testing.assert_allclose(kept["qp"].adjoint([1, 0, 0]).u[0], 0.5)
+    np.testing.assert_allclose(kept["qp"].solve([-3, -2, 1]).x, [1.5, 1.5, 0])
+    assert kept["nnls"].solve([0.5, 3]).nit == 0
+    np.testing.assert_allclose(kept["estimator"].predict([[3]]), 7)
+    np.testing.assert_allclose(kept["estimator"].fit([[0], [1]], [0, 4]).coef_, 4)
+
+
+def test_a_copy_differentiates_with_the_limits_of_its_last_solve():
+    solver = pwl.Solver.qp(np.eye(2), constraints=([1, 1], None, 9))
+    solver.solve([-3, -2], limits=(None, 2))
+    np.testing.assert_allclose(pickle.loads(pickle.dumps(solver)).adjoint([1, 0]).u, 0.5)

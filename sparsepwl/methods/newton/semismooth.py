@@ -43,8 +43,8 @@ def inexact(run: Run, stall_limit: int = PATIENCE) -> Outcome:
 
 
 def brief(run: Run) -> Outcome:
-    """It gives up as soon as a step is no progress."""
-    return inexact(run, 1)
+    """It gives up as soon as a step is no progress, or from the origin after two such steps."""
+    return inexact(run, 2 if run.problem.saddle and run.options.x0 is None else 1)
 
 
 def without_diagonal(run: Run) -> Outcome:
