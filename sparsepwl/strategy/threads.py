@@ -13,8 +13,10 @@ from ..linear.threads import blas_threads
 
 #: Dense least squares between these sizes is large enough to wake threads, too small to gain.
 _FEW_ENTRIES, _FEW_FLOPS = 2000, 1e10
-#: Sparse constraints, and a sparse matrix, with fewer entries make no call that would wake them.
-_FEW_SPARSE, _FEWEST = 10_000, 1000
+#: Sparse constraints with fewer entries make no call that would wake them.
+_FEW_SPARSE = 10_000
+#: Nor does a sparse matrix with this many unknowns.
+_FEW_UNKNOWNS = 128
 
 
 def thread_limit(matrix: Matrix, options: Options) -> AbstractContextManager[None]:
@@ -24,9 +26,7 @@ def thread_limit(matrix: Matrix, options: Options) -> AbstractContextManager[Non
             return nullcontext()
         matrix = matrix.Q
     scattered = isinstance(matrix, Gram) and sparse.issparse(matrix.factor)
-    if (scattered or isinstance(matrix, SparseMatrix)) and matrix.n > 100:
-        if matrix.nnz < _FEWEST and options.threads is None:
-            return nullcontext()
+    if (scattered or isinstance(matrix, SparseMatrix)) and matrix.n > _FEW_UNKNOWNS:
         return blas_threads(1)
     if (
         isinstance(matrix, Gram)
