@@ -38,9 +38,11 @@ def conditions(problem: Problem, matrix: Saddle, last: Constrained | None = None
     old, x, y = last and last.objective_part, slice(n), slice(n, n + len(low))
     q = np.zeros((*problem.q.shape[:-1], matrix.n))
     if last and old and old.graph is problem.graph and old.constraints is problem.constraints:
-        graph, q[..., y] = last.graph, last.q[y]
+        graph, pattern, q[..., y] = last.graph, last.limits, last.q[y]
     else:
-        graph, q[..., y] = _graph_and_limits(problem.graph, low, high, matrix.n)
+        pattern, q[..., y] = _split_limits(low, high)
+        alike = last and old and old.graph is problem.graph and np.array_equal(last.limits, pattern)
+        graph = last.graph if last and alike else _graph(problem.graph, pattern, matrix.n)
     q[..., x], shift = problem.q, None
     if last and old and old.shift is problem.shift:
         shift = last.shift
@@ -49,22 +51,24 @@ def conditions(problem: Problem, matrix: Saddle, last: Constrained | None = None
         shift[x], shift[y] = problem.shifted(np.zeros(n)), 0.0
     if matrix.n > y.stop:
         q[..., x], q[..., y.stop :] = 0.0, cast(LeastSquares, problem).b
-    return Constrained(matrix, q, graph, shift, objective_part=problem)
+    return Constrained(matrix, q, graph, shift, objective_part=problem, limits=pattern)
 
 
-def _graph_and_limits(graph: Graph, low: Vector, high: Vector, size: int) -> tuple[Graph, Vector]:
-    """A multiplier has no sign for which there is no limit. A single limit becomes part of q."""
-    n = len(graph.lower)
-    x, y = slice(n), slice(n, n + len(low))
-    below, above = low > -np.inf, high < np.inf
-    both = below & above & (low < high)
-    lower, upper = np.full((2, size), [[-np.inf], [np.inf]])
-    lower[x], upper[x], lower[y][~below], upper[y][~above] = graph.lower, graph.upper, 0.0, 0.0
-    least, most = np.zeros((2, size))
-    least[x], most[x] = graph.outer_forces()
-    least[y][both], most[y][both] = low[both], high[both]
-    single = np.where(below & ~both, low, np.where(above & ~both, high, 0))
-    return kinked_graph(lower, upper, least, most), single
+def _split_limits(low: Vector, high: Vector) -> tuple[Vector, Vector]:
+    """A single limit becomes part of q. Returns both limits less that part, and the part."""
+    single = np.where(high == np.inf, low, np.where((low == high) | (low == -np.inf), high, 0.0))
+    single[single == -np.inf] = 0.0
+    return np.array([low - single, high - single]), single
+
+
+def _graph(graph: Graph, limits: Vector, size: int) -> Graph:
+    """A multiplier has no sign for which there is no limit."""
+    n, absent = len(graph.lower), np.isinf(limits)
+    x, y = slice(n), slice(n, n + limits.shape[1])
+    ends, forces = np.full((2, size), [[-np.inf], [np.inf]]), np.zeros((2, size))
+    ends[0, x], ends[1, x], ends[:, y][absent] = graph.lower, graph.upper, 0.0
+    forces[:, x], forces[:, y] = graph.outer_forces(), np.where(absent, 0.0, limits)
+    return kinked_graph(ends[0], ends[1], forces[0], forces[1])
 
 
 def lifted(problem: Problem, whole: Problem, x: Vector, y: Vector | None) -> Vector:

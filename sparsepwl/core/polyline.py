@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..kernels.curves import segments
 from ..kernels.phi import Curve
 from .cached import cached
 from .graph import Graph
@@ -26,16 +27,9 @@ class Curves(NamedTuple):
     @classmethod
     def through(cls, xs: Vector, ys: Vector, first: Any = 0.0, last: Any = 0.0) -> "Curves":
         """From at least three corners, and the slopes of the first and the last segment."""
-        xs, ys = (np.array(each, order="C") for each in np.broadcast_arrays(xs, ys))
-        with np.errstate(all="ignore"):
-            slopes = np.nan_to_num(np.diff(ys, axis=0) / np.diff(xs, axis=0), nan=0, posinf=0)
-            slopes[0], slopes[-1] = first, last
-            x0, left = np.clip(0.0, xs[:-1], xs[1:]), np.abs(xs[:-1]) <= np.abs(xs[1:])
-            left[0], left[-1] = False, True
-            x, y = np.where(left, xs[:-1], xs[1:]), np.where(left, ys[:-1], ys[1:])
-            y0 = y + np.where(slopes > 0, slopes * (x0 - x), 0.0)
-            y0[1:-1] = np.where(xs[1:-2] < xs[2:-1], y0[1:-1], np.clip(0.0, ys[1:-2], ys[2:-1]))
-            return cls(xs, ys, slopes, x0, y0)
+        xs, ys = (np.array(each, float, order="C") for each in np.broadcast_arrays(xs, ys))
+        ends = (np.full(xs.shape[1], slope, float) for slope in (first, last))
+        return cls(xs, ys, *segments(xs, ys, *ends))
 
 
 class Polyline(Graph):
@@ -60,7 +54,9 @@ class Polyline(Graph):
         return Curve(len(self.weights), None, None, self.weights, self.curves, curve)
 
     def _at(self, table: np.ndarray, k: Segments | int) -> np.ndarray:
-        return table[k - self.first, self.curve]
+        if isinstance(k, int):
+            return table[k - self.first][self.curve]
+        return table.take((k - self.first) * np.intp(table.shape[1]) + self.curve)
 
     def corner(self, k: Segments | int) -> tuple[Vector, Vector]:
         return self._at(self.curves.xs, k), self.weights * self._at(self.curves.ys, k)

@@ -117,6 +117,8 @@ class Constrained(Problem):
     matrix: Saddle
     #: The problem whose conditions these are.
     objective_part: Problem = field(kw_only=True)
+    #: The lower and the upper limits as far as they are in φ, and not in q.
+    limits: Vector = field(kw_only=True)
     saddle = True
 
     @cached

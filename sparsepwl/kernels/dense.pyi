@@ -1,9 +1,15 @@
-from ..core.types import Vector
+from ..core.types import Indices, Vector
 from .phi import Curve
 
 class Pivoting:
     def __init__(
-        self, columns: Vector, scale: Vector, unit: Vector, primal: int, spring: float
+        self,
+        columns: Vector,
+        scale: Vector,
+        unit: Vector,
+        primal: int,
+        spring: float,
+        order: Indices | None = None,
     ) -> None: ...
     def solve(
         self,

@@ -8,8 +8,9 @@ from scipy.linalg import cython_blas, cython_lapack
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, fmod, frexp, ldexp
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
+from .band cimport band_factor, band_solve
 from .blas cimport Product, routine
 from .checks cimport require
 from .phi cimport (
@@ -81,7 +82,11 @@ cdef class Pivoting:
     cdef double[:, ::1] room
     cdef int[:, ::1] integers
     cdef Py_ssize_t n, primal
-    cdef int size, factorizations
+    # A band has an `order`, and the rows of the entries in each column. Entry (r, c) of a factor is
+    # at 2 width + r + c stride. The width of a dense one is zero.
+    cdef const int[::1] order, firsts, rows
+    cdef bint banded
+    cdef int size, factorizations, width, stride
     cdef double spring
     cdef const Phi* phi
     cdef const double* shift
@@ -101,6 +106,7 @@ cdef class Pivoting:
     cdef int* on
     cdef int* free
     cdef int* pivots
+    cdef int* slots
 
     def __cinit__(
         self,
@@ -109,19 +115,30 @@ cdef class Pivoting:
         const double[::1] unit,
         Py_ssize_t primal,
         double spring,
+        order=None,
     ):
-        """`columns` is Aᵀ. The factor has `spring` on the diagonal of all but the `primal` ones."""
+        """`columns` is Aᵀ. The factor has `spring` on the diagonal of all but the `primal` ones.
+
+        In the `order`, if there is one, A is a band that is less than n / 3 wide on each side.
+        """
         cdef Py_ssize_t i, n = scale.shape[0]
         cdef int exponent
         require(0 < n == columns.shape[0] == columns.shape[1] == unit.shape[0] and 0 <= primal <= n)
         self.columns, self.scale, self.n = columns, scale, n
         self.primal, self.spring = primal, spring
-        self.room, self.integers = empty((n + 7, n)), empty((3, n), int32)
+        self.room, self.integers = empty((n + 7, n)), empty((4, n), int32)
         self.left, self.right, self.kept = &self.room[0, 0], &self.room[1, 0], &self.room[2, 0]
         self.terms, self.start, self.along = &self.room[3, 0], &self.room[4, 0], &self.room[5, 0]
         self.work, self.factor = &self.room[6, 0], &self.room[7, 0]
         self.on = &self.integers[0, 0]
-        self.free, self.pivots = self.on + n, self.on + 2 * n
+        self.free, self.pivots, self.slots = self.on + n, self.on + 2 * n, self.on + 3 * n
+        self.banded = order is not None
+        if self.banded:
+            require(np.array_equal(np.sort(order), np.arange(n)))
+            (owners, rows), places = np.nonzero(np.asarray(columns)), np.argsort(order)
+            require(3 * max(abs(places[owners] - places[rows]).max(initial=0), 1) < n)
+            self.order, self.rows = order.astype(int32), rows.astype(int32)
+            self.firsts = np.searchsorted(owners, np.arange(n + 1)).astype(int32)
         for i in range(n):
             frexp(scale[i], &exponent)
             self.left[i] = ldexp(0.5, exponent)
@@ -270,49 +287,73 @@ cdef class Pivoting:
         return True
 
     cdef void _gradient(self) noexcept nogil:
-        cdef Py_ssize_t j, n = self.n
+        cdef Py_ssize_t e, j, n = self.n
         memcpy(self.g, self.q, n * sizeof(double))
-        combine(dgemv, self.g, 1.0, &self.columns[0, 0], self.x, n, n)
+        if not self.banded:
+            combine(dgemv, self.g, 1.0, &self.columns[0, 0], self.x, n, n)
+        for j in range(n if self.banded else 0):
+            for e in range(self.firsts[j], self.firsts[j + 1]):
+                self.g[self.rows[e]] += self.columns[j, self.rows[e]] * self.x[j]
         for j in range(n if self.shift else 0):
             self.g[j] += self.shift[j] * self.x[j]
 
     cdef void _correct(self) noexcept nogil:
         """Newton's step from x, which lies on the vertical ones among its segments."""
-        cdef Py_ssize_t i, j, r, c, k = 0
+        cdef Py_ssize_t i, r, k = 0
         cdef double own
         cdef bint same = True
-        cdef int failed
-        for i in range(self.n):
-            own = -1
+        for r in range(self.n):
+            i = self.order[r] if self.banded else r
+            own, self.slots[i] = -1, -1
             if is_free(self.phi, i, self.on[i]):
                 own = slope_of(self.phi, i, self.on[i]) + (self.shift[i] if self.shift else 0.0)
                 self.work[k] = self.g[i] + force(self.phi, i, self.on[i], self.x[i])
                 self.work[k] *= self.left[i]
-                self.free[k], k = i, k + 1
+                self.free[k], self.slots[i], k = i, k, k + 1
             same, self.kept[i] = same and self.kept[i] == own, own
         self.size = k
         if k and not same:
-            for c in range(k):
-                j = self.free[c]
-                for r in range(k):
-                    i = self.free[r]
-                    self.factor[c * k + r] = self.left[i] * self.columns[j, i] * self.right[j]
-                own = self.left[j] * self.kept[j] * self.right[j]
-                self.factor[c * k + c] += own + self.spring * (j >= self.primal)
-            dgetrf(&self.size, &self.size, self.factor, &self.size, self.pivots, &failed)
-            self.factorizations += 1
+            self._factor()
         self._divide(b"N")
         for r in range(k):
             self.x[self.free[r]] -= self.right[self.free[r]] * self.work[r]
 
+    cdef void _factor(self) noexcept nogil:
+        cdef Py_ssize_t c, e, i, j, r
+        cdef int failed, k = self.size, width = self.banded, height, reach
+        cdef double own
+        cdef double* column
+        for c in range(k if self.banded else 0):
+            for e in range(self.firsts[self.free[c]], self.firsts[self.free[c] + 1]):
+                if self.slots[self.rows[e]] >= 0:
+                    width = max(width, c - self.slots[self.rows[e]], self.slots[self.rows[e]] - c)
+        self.width, self.stride, height = width, 3 * width if width else k, 3 * width + 1
+        reach = width if width else k
+        if width:
+            memset(self.factor, 0, k * height * sizeof(double))
+        for c in range(k):
+            j, column = self.free[c], self.factor + 2 * width + c * self.stride
+            for r in range(max(c - reach, 0), min(c + reach + 1, k)):
+                i = self.free[r]
+                column[r] = self.left[i] * self.columns[j, i] * self.right[j]
+            own = self.left[j] * self.kept[j] * self.right[j]
+            column[c] += own + self.spring * (j >= self.primal)
+        if width:
+            band_factor(self.factor, k, width, self.pivots)
+        else:
+            dgetrf(&k, &k, self.factor, &k, self.pivots, &failed)
+        self.factorizations += 1
+
     cdef void _divide(self, char form) noexcept nogil:
         cdef int one = 1, failed, k = self.size
-        if k:
+        if self.width:
+            band_solve(self.factor, k, self.width, self.pivots, self.work, form == b"T")
+        elif k:
             dgetrs(&form, &k, &one, self.factor, &k, self.pivots, self.work, &k, &failed)
 
     cdef void _measure(self, double* report) noexcept nogil:
         """Put x on the graph, and measure it as `core/residual.py` does, but with no floor."""
-        cdef Py_ssize_t i, j, n = self.n
+        cdef Py_ssize_t e, i, j, n = self.n
         cdef double value, miss
         cdef double* g = self.g
         cdef double* terms = self.terms
@@ -325,9 +366,15 @@ cdef class Pivoting:
             terms[i] += force_terms(self.phi, i, segment_of(self.phi, i, value), value)
         for j in range(n):
             value, column = self.x[j], &self.columns[j, 0]
-            for i in range(n if value != 0 else 0):
-                g[i] += value * column[i]
-                terms[i] += fabs(value * column[i])
+            if self.banded:
+                for e in range(self.firsts[j], self.firsts[j + 1]):
+                    i = self.rows[e]
+                    g[i] += value * column[i]
+                    terms[i] += fabs(value * column[i])
+            elif value != 0:
+                for i in range(n):
+                    g[i] += value * column[i]
+                    terms[i] += fabs(value * column[i])
         report[RESIDUAL] = report[DOUBT] = report[SIZE] = 0
         for i in range(n):
             miss = distance(self.phi, i, self.x[i], g[i], &unheld)
@@ -345,7 +392,8 @@ cdef class Pivoting:
         self._measure(report)
         for r in range(self.size):
             self.work[r] = 4 * irregular(r) - 2
-            report[PIVOT] = min(report[PIVOT], fabs(self.factor[r * self.size + r]))
+            value = self.factor[2 * self.width + r + r * self.stride]
+            report[PIVOT] = min(report[PIVOT], fabs(value))
         self._divide(b"N")
         for r in range(self.size):
             value = larger(0, fabs(self.work[r]) * self.right[self.free[r]])

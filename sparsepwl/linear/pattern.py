@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ..core.matrix import Matrix, StoredMatrix, entry_rows, with_values
 from ..core.saddle import Saddle
-from ..core.types import Mask, Vector
+from ..core.types import Indices, Mask, Vector
 from ..kernels.sparse import envelope_size
 
 
@@ -60,3 +60,24 @@ def same_pattern(first: Matrix, second: Matrix, dense: bool) -> bool:
         return True
     one, other = first.csr, second.csr
     return np.array_equal(one.indptr, other.indptr) and np.array_equal(one.indices, other.indices)
+
+
+def narrow_order(saddle: sparse.csr_array, unknowns: int, widest: int) -> Indices | None:
+    """An order in which no entry is farther than this from the diagonal, if one is easy to find.
+
+    The first try keeps the unknowns as they are, with each constraint amid its own.
+    """
+    n = saddle.shape[0]
+    rows, columns = np.repeat(np.arange(n), counts := np.diff(saddle.indptr)), saddle.indices
+
+    def is_narrow(order: Indices) -> bool:
+        places = np.argsort(order)
+        return bool(np.abs(places[rows] - places[columns]).max(initial=0) <= widest)
+
+    middles = np.bincount(rows, columns, n) / np.maximum(counts, 1)
+    if is_narrow(order := np.argsort(np.append(np.arange(unknowns), middles[unknowns:]))):
+        return order
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    order = reverse_cuthill_mckee(abs(saddle))
+    return order if is_narrow(order) else None

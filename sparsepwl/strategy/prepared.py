@@ -30,6 +30,7 @@ from .adjoint import adjoint
 from .back_ends import cholesky, multigrid
 from .chains import automatic, back_ends, fallback_chain, structure
 from .execute import attempt
+from .experience import Experience
 from .matrix_classes import forms_gram
 from .structure import Structure
 from .table import Case, Rule, fitting
@@ -50,6 +51,7 @@ class Prepared:
         self._outer: Prepared | None = outer and weakref.proxy(outer)
         self._inner: dict[str, Prepared] = {}
         self._chain: FallbackChain | None = None
+        self._experience = Experience(self.work)
         self.update(matrix)
 
     def update(self, matrix: Matrix) -> None:
@@ -194,14 +196,18 @@ class Prepared:
         if (rule := next(plan, None)) and rule.action is small_active_set:
             if not task.history:
                 norm = np.inf if problem.saddle else facts.inverse_norm
-                self._active_set = method = self._active_set or ActiveSet(problem, norm)
+                method = self._active_set or ActiveSet(problem, norm, facts.band_order)
+                self._active_set = method
                 if result := small_active_set(method, problem, task.x0, task.options, self.work):
                     return result
             refusal = str
         elif rule:
             plan = chain([rule], plan)
         convex = problem.convex or self._is_convex_on(problem.graph.moves)
+        plan = self._experience.arranged(plan) if case.warm else plan
         result = attempt(task, facts, self.linear, plan, convex, refusal)
+        if result.success and case.warm:
+            self._experience.note_success()
         if result.success and problem.minimize and not convex:
             self._convex = problem.graph.moves
         return result

@@ -18,7 +18,7 @@ from ..linear.direct.factorizing import Direct
 from ..linear.direct.fill import Fill, rough_fill
 from ..linear.direct.principal import InSuperLUOrder
 from ..linear.direct.superlu import SuperLU
-from ..linear.pattern import is_thin
+from ..linear.pattern import is_thin, narrow_order
 from ..linear.protocol import Backend, Breakdown, LinearFailure, Work
 from . import tuning
 
@@ -94,6 +94,13 @@ class Structure:
         factor, failed = lapack.dpotrf(self._stored.full * scale * scale[:, None])
         reciprocal = 0.0 if failed else lapack.dpocon(factor, 1.0)[0]
         return 1 / reciprocal if reciprocal > 0 else np.inf
+
+    @cached_property
+    def band_order(self) -> Indices | None:
+        """An order that makes a small, sparse saddle point matrix a narrow band, if one does."""
+        most, widest = tuning.SMALL_BAND
+        fits = self.of_q and self.of_q.sparse and tuning.TINY < self.n <= most
+        return narrow_order(self._stored.csr, self.hessian.n, widest) if fits else None
 
     @property
     def sweeps(self) -> bool:

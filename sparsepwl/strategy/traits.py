@@ -140,11 +140,13 @@ def tiny(case: Case) -> bool:
 
 @Trait
 def small_and_definite(case: Case) -> bool:
-    """It is small, and its matrix or Q is symmetric and safely positive definite."""
+    """It is small, and its matrix or Q is symmetric and safely positive definite. With constraints
+    and a warm start, a band of a few hundred unknowns counts as small."""
     whole, facts, (unknowns, most) = case.facts, case.facts.hessian, (tuning.TINY, tuning.TINY)
     if facts is not whole and facts.nnz > facts.n and whole.nnz > tuning.FILLED * facts.n * whole.n:
         unknowns, most = tuning.SMALL_FILLED
     small = 0 < facts.n <= unknowns and whole.n <= most and facts.stored
+    small = small or (facts is not whole and case.warm and whole.band_order is not None)
     return small and facts.matrix.symmetric and facts.inverse_norm < tuning.SAFELY_DEFINITE
 
 
@@ -327,9 +329,12 @@ def separable(case: Case) -> bool:
 
 
 @Trait
-def strictly_convex(case: Case) -> bool:
-    """That diagonal is positive."""
-    return bool(case.facts.hessian.matrix.diagonal.min() > 0)
+def diagonal_and_wide(case: Case) -> bool:
+    """Q is a positive diagonal, and the problem is separable, or is warm and has many more unknowns
+    than constraints."""
+    Q, m = case.facts.hessian.matrix, case.facts.matrix.constraints
+    wide = saddle(case) and (separable(case) or (case.warm and Q.n >= tuning.WIDE_RATIO * m))
+    return wide and Q.is_diagonal and bool(Q.diagonal.min() > 0)
 
 
 @Trait

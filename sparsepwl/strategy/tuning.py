@@ -4,6 +4,8 @@
 TINY = 100
 #: With filled constraints, an active set method leads up to this many x, and x and y (calls).
 SMALL_FILLED = 128, 600
+#: From a warm start it also leads up to this many x and y, in a band of this width (sequences).
+SMALL_BAND = 600, 32
 #: Up to this norm of its inverse, a bound on the error of x can be tight enough to use (calls).
 SAFELY_DEFINITE = 1e5
 #: A matrix that is filled to this share is treated as dense (dense).

@@ -117,6 +117,8 @@ def zero(n):
          f"{SMALL} newton (brief) interior", "dense"),
         (lambda: laplacian(300), {"constraints": steps(300)}, {}, KKT, "interior", "ldl"),
         (lambda: laplacian(300), {"constraints": steps(300)}, {"x0": 0}, KKT,
+         "newton with an error bound newton interior", ""),
+        (lambda: laplacian(400), {"constraints": steps(400)}, {"x0": 0}, KKT,
          "newton interior", "ldl"),
         (lambda: laplacian(300), {"constraints": steps(300)}, {"method": "newton"}, KKT,
          "newton (plain)", "ldl"),

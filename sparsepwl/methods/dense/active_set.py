@@ -15,7 +15,7 @@ from ...core.options import Options
 from ...core.problem import Problem
 from ...core.residual import row_residuals
 from ...core.saddle import Saddle
-from ...core.types import EPSILON, TINY, Mask, Vector
+from ...core.types import EPSILON, TINY, Indices, Mask, Vector
 from ...kernels.dense import Pivoting
 from ..checks.accept import judge
 
@@ -67,7 +67,8 @@ class ActiveSet:
     diagonal, gives a response for any segments. Otherwise it is that of the last linear system.
     """
 
-    def __init__(self, problem: Problem, inverse_norm: float) -> None:
+    def __init__(self, problem: Problem, inverse_norm: float, order: Indices | None = None) -> None:
+        """In the `order`, if there is one, the matrix is a thin band."""
         matrix, self._definite = problem.matrix, inverse_norm < np.inf
         assert isinstance(matrix, StoredMatrix)
         if self._definite:
@@ -82,7 +83,7 @@ class ActiveSet:
         if problem.saddle:
             self._empty = primal + np.flatnonzero(~array[primal:].any(axis=1))
             array[self._empty, self._empty] = 1.0
-        self._data = np.ascontiguousarray(array), scale, unit, primal, _SPRING
+        self._data = np.ascontiguousarray(array), scale, unit, primal, _SPRING, order
         self._kernel = Pivoting(*self._data)
 
     def one(self, problem: Problem, start: Vector | None, tol: float, most: int) -> Single:

@@ -30,6 +30,11 @@ _JAMMED, _FARTHER, _RESTARTS = 3, 30.0, 5
 #: It also begins again around its best point, if that has cut the error to this share. What is left
 #: there may be a part of the problem whose quantities are far smaller than the others.
 _NEARER = 1e-6
+#: A warm path lies this share of its start's error away from it, and gives way to a cold one after
+#: this many steps without progress.
+_WARM, _WARM_PATIENCE = 0.2, 4
+#: A start beyond this many times the size of the data is not followed: rounding may hide in it.
+_MODEST = 1e4
 #: A long curve is replaced by its corners at these strides from x, and the stride shrinks fourfold.
 _WINDOW = np.arange(-3, 5)[:, None]
 
@@ -44,6 +49,13 @@ def interior(
     problem, tol = problem or run.problem, tol or run.options.tol
     if problem.graph.last - problem.graph.first > len(_WINDOW) + 2:
         return _by_windows(run, problem, tol, stall_limit)
+    if problem.saddle and problem is run.problem and run.options.x0 is not None:
+        start = evaluate(problem, run.start)
+        size, modest = _WARM * start.error, start.size < _MODEST * problem.data_size
+        if 0 < size < problem.data_size and modest:
+            path = CentralPath(run, problem, centre=replace(start, error=size))
+            if (outcome := _follow(run, path, tol, _WARM_PATIENCE)).final:
+                return outcome
     path, centre = CentralPath(run, problem), None
     for _ in range(_RESTARTS):
         outcome = _follow(run, path, tol, stall_limit)

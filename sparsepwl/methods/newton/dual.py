@@ -24,7 +24,8 @@ _SHIFT, _LEAST = 1e-3, 1e-11
 _EASED = 0.2
 #: The share of the predicted fall that a step must achieve, and the most times that it is cut.
 _ARMIJO, _CUTS = 0.1, 12
-#: From this share of the first error on, Newton's steps on x and y together finish.
+#: From this share of the first error on, Newton's steps on x and y together finish. They are also
+#: tried once when a whole step has changed no segment.
 _NEAR = 1e-7
 #: Steps in which it may fail to halve its error.
 _PATIENCE = 15
@@ -41,7 +42,7 @@ def dual_newton(run: Run) -> Outcome:
     problem = cast(Constrained, run.problem)
     dual, n, stall = _Dual(problem), problem.matrix.Q.n, Stall(_PATIENCE)
     now, first, before, damping = dual.at(run.best.x[n:]), 0.0, None, _SHIFT
-    zeros = np.zeros(n)
+    zeros, length, tried = np.zeros(n), 0.0, False
     while not (limit := run.limit()):
         point = evaluate(problem, np.append(now.x, now.y))
         gradient = point.gradient[n:]  # also that of the dual function's smooth part
@@ -50,11 +51,16 @@ def dual_newton(run: Run) -> Outcome:
         free = np.concatenate(cast(tuple[Mask, Mask], moving))
         slope = dual.signs.balance(on[1], now.y, gradient) * free[n:]
         error, segments = float(np.linalg.norm(slope / np.sqrt(dual.stiffest))), np.concatenate(on)
-        if before is not None:
-            run.record(problem, point, "dual", int(np.count_nonzero(segments != before)))
+        changed = None if before is None else int(np.count_nonzero(segments != before))
+        if changed is not None:
+            run.record(problem, point, "dual", changed)
         first, before = first or error, segments
         if error <= _NEAR * first:
             return newton(run, Inexact(problem, 2), point)
+        if changed == 0 and length == 1 and not tried:
+            if (outcome := newton(run, Inexact(problem, 1), point)).final:
+                return outcome
+            tried = True
         if stall.reached(error):
             return Outcome(point)
         shift = np.append(zeros, dual.stiffest * damping)

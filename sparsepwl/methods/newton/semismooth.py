@@ -24,6 +24,8 @@ _MARGIN = 0.05
 _FAR = 1e6
 #: With constraints, an iterate has diverged if its error is this many times the size of the data.
 _DIVERGED = 30.0
+#: Warm steps are given up at once at this multiple, from which they hardly ever return.
+_ASTRAY = 1e4
 #: A start has reached a limit if it is within this share of the constraint's terms.
 _REACHED = 1e-7
 
@@ -37,6 +39,8 @@ def plain(run: Run) -> Outcome:
 
 def inexact(run: Run, stall_limit: int = PATIENCE) -> Outcome:
     problem, start, rule = run.problem, run.best, Inexact(run.problem, stall_limit)
+    if problem.saddle and run.options.x0 is not None:  # wrong segments lead far away
+        rule.worst = _ASTRAY * problem.data_size
     if problem.saddle and run.options.x0 is not None and not start.x[problem.primal.stop :].any():
         return newton(run, rule, start, _at_limits(problem, start))
     return newton(run, rule, start)

@@ -1,0 +1,3 @@
+from ..core.types import Vector
+
+def segments(xs: Vector, ys: Vector, first: Vector, last: Vector) -> Vector: ...
