@@ -46,8 +46,9 @@ cdef Factor dgetrf = <Factor>routine(cython_lapack, "dgetrf")
 cdef Solve dgetrs = <Solve>routine(cython_lapack, "dgetrs")
 cdef Product dgemv = <Product>routine(cython_blas, "dgemv")
 
-# The columns of a report. `methods/dense/active_set.py` explains the doubt and the response. PIVOT is the
-# least one of the last factor, SIZE the largest primal unknown, and MOVED the way from the start.
+# The columns of a report. `methods/dense/active_set.py` explains the doubt and the response. PIVOT
+# is the least one of the last factor, SIZE the largest primal unknown, and MOVED the way from the
+# start.
 cdef enum:
     RESIDUAL, DOUBT, RESPONSE, PIVOT, SIZE, MOVED, STEPS, FACTORIZATIONS, REPORTED
 
