@@ -69,7 +69,8 @@ class Problem:
     @cached
     def _scales(self) -> tuple[Vector, Vector, Vector | None]:
         slopes, kept = self.graph.slope if self.slopes is None else self.slopes, self.matrix.scaled
-        if not (kept and kept[0] is slopes and kept[1] is self.shift):
+        stale = not (kept and kept[0] is slopes and kept[1] is self.shift)
+        if not kept or self.comm.any(stale):  # φ may have slopes in only some processes
             extra = _add(slopes, self.shift)
             found = equilibrium(self.matrix, 0.0 if extra is None else extra)
             kept = slopes, self.shift, found, self.comm.any(not found[0].all())

@@ -168,7 +168,7 @@ def _conclude(run: Run, step: Correction, point: Point) -> Outcome:
     tol, measured = run.options.tol, point
     if run.problem.saddle:
         return _conclude_with_constraints(run, step, point)
-    if run.problem.graph.slope is not None and not step.is_conclusive:
+    if run.problem.comm.any(run.problem.graph.slope is not None) and not step.is_conclusive:
         run, step, measured = _equilibrated_for_jacobian(run, step, point)
     # These solve with the correction's own system, which `refute` may replace.
     rescaling_shows_error = measured is not point and not measured.is_near(tol)
