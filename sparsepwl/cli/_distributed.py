@@ -2,12 +2,15 @@
 
 import traceback
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.types import Vector
 from ..io._contents import Contents
+from ..problems.graphs import PiecewiseLinear
 from . import _plot
 from ._call import PLANTED, call, check_flags
 from ._job import default_values, flagged_values, name_unused, read, role_of
@@ -55,6 +58,9 @@ def _solve(chosen: Namespace, comm: Any, scope: Any) -> int:
         opened.append(read(name, chosen))
         return opened[-1]
 
+    def curve(name: str) -> PiecewiseLinear | None:
+        return None if comm.rank else load(name).curve()
+
     own = read_problem(name, comm, load, vector=not rest)
     if own.pop("kind", None) == "qp" and chosen.command != "qp":
         raise InputError(f"{name}: it holds a QP; use sparsepwl qp")
@@ -64,22 +70,23 @@ def _solve(chosen: Namespace, comm: Any, scope: Any) -> int:
     del rows
     values = {key: own.get(key, value) for key, value in default_values(chosen).items()}
     for key, value in flagged_values(chosen).items():
-        values[key] = (
-            read_vector(value, n, comm, load, role_of(key)) if isinstance(value, str) else value
-        )
+        if key == "phi":
+            value = comm.mpi.bcast(comm.together(partial(curve, value)))
+        elif isinstance(value, str):
+            value = read_vector(value, n, comm, load, role_of(key))
+        values[key] = value
+    if "phi" in values and own.keys() & {"lb", "ub"}:
+        warning = f"warning: {name}: its bounds are not used, as --phi takes their place"
+        comm.once(lambda: say(warning))
+        values |= {key: default_values(chosen)[key] for key in ("lb", "ub")}
     vector, planted = read_vector(rest[0], n, comm, load) if rest else own.get("vector"), None
     if opened and opened[0].name == name:
         name_unused(opened[0], opened, chosen)
     opened.clear()
     if vector is None:
         matrix = DistributedMatrix(mat, comm, scope, symmetric=False)
-        trial = np.random.default_rng(comm.rank).standard_normal(matrix.n)
         with np.errstate(all="ignore"):  # the solver reports bad bounds
-            x = np.clip(trial, values["lb"], values["ub"])
-            if chosen.command == "qp":
-                vector, planted = np.abs(matrix.diagonal) * (x - trial) - matrix.dot(x), x
-            else:
-                vector, planted = matrix.dot(trial) + values["weights"] * x, trial
+            vector, planted = _plant(chosen.command, matrix, values)
 
     door = petsc.solve if chosen.command == "solve" else petsc.solve_qp
     result = call(chosen, door, mat, vector, **values)  # type: ignore[arg-type]
@@ -99,3 +106,20 @@ def _solve(chosen: Namespace, comm: Any, scope: Any) -> int:
 
     comm.once(report)
     return 0 if result.success else 1
+
+
+def _plant(command: str, matrix: Any, values: dict[str, Any]) -> tuple[Vector, Vector]:
+    """This rank's part of a right-hand side, and of the seeded solution that it has."""
+    rng = np.random.default_rng(matrix.comm.rank)
+    if phi := values.get("phi"):  # points all along the curve, also on its jumps
+        places = rng.uniform(0, len(phi._x) - 1, matrix.n)
+        x, y = (np.interp(places, np.arange(len(each)), each) for each in (phi._x, phi._y))
+        return matrix.dot(x) + values["weights"] * y, x
+    trial, l1 = rng.standard_normal(matrix.n), values.get("l1", 0.0)
+    signs = np.clip(trial, -1, 1) * (l1 > 0)
+    trial -= signs  # this leaves zeros where l1 acts
+    x = np.clip(trial, values["lb"], values["ub"])
+    if command == "solve":
+        return matrix.dot(trial) + values["weights"] * x, trial
+    pull = l1 * np.where(x == 0, signs, np.sign(x))
+    return np.abs(matrix.diagonal) * (x - trial) - pull - matrix.dot(x), x

@@ -1,6 +1,7 @@
 """The command line under mpiexec."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -84,6 +85,22 @@ def test_an_unsolved_run_exits_with_1(files):
     assert (job.returncode, job.stdout.count("iteration_limit")) == (1, 1)
 
 
+@pytest.mark.parametrize("words", ["qp --l1 0.5 --lb none", "solve --phi curve.npy"])
+def test_l1_and_phi(files, tmp_path, words):
+    points = np.array([[-1, 0, 0, 1], [-1, 0, 0.5, 2]])
+    np.save(files / "curve.npy", points.T)
+    name, *flags = (files / word if "npy" in word else word for word in words.split())
+    job = command(2, name, files / "both.petsc", *flags, "--out", tmp_path / "x.npy")
+    assert job.returncode == 0, job.stderr
+    if name == "qp":
+        serial = pwl.solve_qp(A, LOAD, l1=0.5, lb=None)
+    else:
+        serial = pwl.solve(A, LOAD, phi=pwl.PiecewiseLinear(*points))
+    assert np.allclose(np.load(tmp_path / "x.npy"), serial.x, rtol=0, atol=1e-10)
+    planted = command(2, name, files / "A.petsc", *flags, "--json")
+    assert json.loads(planted.stdout)["error"] < 1e-10
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -91,7 +108,7 @@ def test_an_unsolved_run_exits_with_1(files):
         ("cut.petsc", "truncated"),
         ("wild.petsc", "out of range"),
         ("A.petsc nan.npy", "is NaN"),
-        ("A.mtx --l1 1", "--l1 works on one process only"),
+        ("A.mtx --l1 -1", "l1 must not be negative"),
         ("rows.npz", "linear constraints"),
         ("A.mtx --frobnicate", "unrecognized"),
         ("A.mtx b.npy --out b.npy", "not written over"),
@@ -108,6 +125,8 @@ def test_the_manuals_blocks(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for language, code, shown in blocks("docs/distributed.md"):
         if language == "python":
-            (tmp_path / "sag.py").write_text(code)
+            script = code
         else:
+            for name in re.findall(r"\w+\.py\b", code):
+                (tmp_path / name).write_text(script)
             assert_prints(shown, shell(code, **LOCAL))

@@ -1,19 +1,16 @@
-"""`solve` and `solve_qp` on PETSc's distributed matrices and vectors.
+"""`solve`, `solve_qp` and `Solver` on PETSc's distributed matrices and vectors.
 
 Every rank of the matrix's communicator makes the same call, and holds only its own rows
 throughout. PETSc options with the prefix `-sparsepwl_` tune the linear solves.
 """
 
-import time
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from ...core.options import Keywords
-from ...core.problem import Problem
 from ...core.result import Result
-from ...problems.pwl import pwl_problem
-from ...problems.qp import qp_problem
+from ...problems.graphs import PiecewiseLinear
 
 try:
     from mpi4py import MPI  # noqa: F401
@@ -24,11 +21,10 @@ except ImportError as error:
         "`make test-mpi` on Debian, or `pip install '.[petsc]'` with PETSC_DIR set"
     ) from error
 
-from ._driver import solve_problem
-from ._inputs import as_hessian, as_matrix, as_options, bound, on_own_rows, part, ranks_of
-from ._matrix import Scope
+from ._kinds import PWL, QP
+from ._solver import Solver, solve_once
 
-__all__ = ["solve", "solve_qp"]
+__all__ = ["Solver", "solve", "solve_qp"]
 
 
 def solve(
@@ -37,6 +33,7 @@ def solve(
     *,
     weights: PETSc.Vec | float = 1.0,
     clip: tuple[PETSc.Vec | float | None, PETSc.Vec | float | None] = (0.0, np.inf),
+    phi: PiecewiseLinear | None = None,
     **options: Unpack[Keywords],
 ) -> Result:
     """Solve a piecewise linear system whose rows are distributed over MPI ranks.
@@ -55,6 +52,9 @@ def solve(
         The nonnegative factor of the clip in each row.
     clip : (lower, upper), default (0, inf)
         The limits of the clip. Each is a scalar, a Vec, or None for no limit.
+    phi : PiecewiseLinear, optional
+        A monotone curve φ that replaces the clip, so that weights · φ(x) + T x ∋ b. Each rank gives
+        one curve for all of its rows, or one for each of them.
     **options
         Those of the serial function, without `near_nullspace`. `linear_solver` is "auto", "amg" or
         "krylov".
@@ -82,18 +82,7 @@ def solve(
     >>> round(petsc.solve(T, b).x.sum(), 12)
     8.0
     """
-    started, comm = time.perf_counter(), ranks_of(T)
-    chosen = as_options(options, comm)
-    with Scope() as scope:
-        matrix = as_matrix("T", T, comm, scope)
-
-        def local() -> Problem:
-            limits: Any = clip
-            if isinstance(clip, tuple | list):
-                limits = [bound("clip", limit) for limit in clip]
-            return pwl_problem(matrix, part("b", b), part("weights", weights), limits)
-
-        return solve_problem(on_own_rows(matrix, local), chosen, started, scope)
+    return solve_once(PWL, T, b, {"weights": weights, "clip": clip, "phi": phi, **options})
 
 
 def solve_qp(
@@ -102,12 +91,13 @@ def solve_qp(
     *,
     lb: PETSc.Vec | float | None = 0.0,
     ub: PETSc.Vec | float | None = np.inf,
+    l1: PETSc.Vec | float = 0.0,
     assume_convex: bool = False,
     **options: Unpack[Keywords],
 ) -> Result:
     """Solve a convex QP with bounds whose rows are distributed over MPI ranks.
 
-        minimize    ½ xᵀQ x + qᵀx
+        minimize    ½ xᵀQ x + qᵀx + Σᵢ l1ᵢ |xᵢ|
         subject to  lb ≤ x ≤ ub
 
     Every rank of the matrix's communicator must make the same call.
@@ -120,6 +110,8 @@ def solve_qp(
         The linear term, laid out like the rows of Q.
     lb, ub : float, PETSc.Vec or None, default 0 and inf
         The bounds. None is no bound.
+    l1 : float or PETSc.Vec, default 0
+        The nonnegative weights of the l1 penalty.
     assume_convex : bool, default False
         Skip the check that Q is positive semidefinite.
     **options
@@ -150,13 +142,5 @@ def solve_qp(
     >>> result.success, result.x.sum(), result.fun
     (True, 4.0, -20.0)
     """
-    started, comm = time.perf_counter(), ranks_of(Q)
-    chosen = as_options(options, comm)
-    with Scope() as scope:
-        matrix = as_hessian(Q, comm, scope)
-
-        def local() -> Problem:
-            bounds = bound("lb", lb), bound("ub", ub)
-            return qp_problem(matrix, part("q", q), *bounds, assume_convex=assume_convex)
-
-        return solve_problem(on_own_rows(matrix, local), chosen, started, scope)
+    own = {"lb": lb, "ub": ub, "l1": l1, "assume_convex": assume_convex}
+    return solve_once(QP, Q, q, {**own, **options})

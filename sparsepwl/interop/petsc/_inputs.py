@@ -27,8 +27,8 @@ def ranks_of(mat: Any) -> Ranks:
 
 def as_options(keywords: Keywords, comm: Ranks) -> Options:
     def parse() -> Options:
-        for name in {"phi", "l1", "constraints"} & set(keywords):
-            raise InputError(f"{name}= works in one process only; on PETSc, use clip= or bounds")
+        for name in sorted({"constraints", "limits"} & set(keywords)):
+            raise InputError(f"{name}= works in one process only; on PETSc, use bounds")
         return Options.parse(keywords)
 
     options = comm.together(parse)
@@ -57,15 +57,37 @@ def as_options(keywords: Keywords, comm: Ranks) -> Options:
     return replace(options, verbose=comm.any(bool(options.verbose)) and comm.rank == 0)
 
 
-def as_matrix(name: str, mat: Any, comm: Ranks, scope: Scope) -> DistributedMatrix:
+def as_matrix(name: str, mat: Any, comm: Ranks, scope: Scope, copy: bool) -> DistributedMatrix:
+    """With `copy`, the caller may go on to change or destroy the Mat."""
     comm.together(lambda: _check_layout(name, mat))
     # One rank alone may have set values since the last assembly.
     if comm.any(not mat.isAssembled()):
         raise InputError(f"{name} is not assembled; call {name}.assemble() on every rank")
     if mat.getType() not in ("seqaij", "mpiaij"):
         mat = scope.own(mat.convert("aij", PETSc.Mat()))
+    elif copy:
+        modes, mat = scope.own(mat.getNearNullSpace()), scope.own(mat.duplicate(copy=True))
+        mat.setNearNullSpace(modes)
     comm.together(lambda: _check_entries(name, mat))
     return DistributedMatrix(mat, comm, scope)
+
+
+def check_same_rows(mat: Any, old: DistributedMatrix) -> None:
+    """Refuse a Mat that cannot take the place of the old one."""
+
+    def check() -> None:
+        _check_layout("matrix", mat)
+        if mat.getComm().tompi4py() != old.comm.mpi:
+            raise InputError("the matrix must keep its communicator")
+        if (new := mat.getSize()) != (shape := old.mat.getSize()):
+            raise InputError(f"the matrix must keep its shape {shape}, but has {new}")
+        if (rows := mat.getLocalSize()[0]) != old.n:
+            raise InputError(
+                f"the matrix must keep its layout, but rank {old.comm.rank} has {rows} rows in "
+                f"the place of {old.n}"
+            )
+
+    old.comm.together(check)
 
 
 def _check_layout(name: str, mat: Any) -> None:
@@ -100,9 +122,9 @@ def _check_entries(name: str, mat: Any) -> None:
         raise InputError(f"{place} is {spelled}; every entry must be finite")
 
 
-def as_hessian(Q: Any, comm: Ranks, scope: Scope) -> DistributedMatrix:
+def as_hessian(Q: Any, comm: Ranks, scope: Scope, copy: bool) -> DistributedMatrix:
     """Q, made symmetric: the objective sees only (Q + Qᵀ)/2."""
-    matrix = as_matrix("Q", Q, comm, scope)
+    matrix = as_matrix("Q", Q, comm, scope, copy)
     if matrix.symmetric:
         return matrix
     if matrix.asymmetry > 1e-9:

@@ -82,6 +82,15 @@ class Ksp(Backend):
         self._discard()
         return _Strict(self.matrix, "auto", self.work, self._scope)
 
+    def update(self, matrix: DistributedMatrix) -> None:
+        """The next solve loads the new values, and finds out if the preconditioner still serves."""
+        self.matrix, self._loaded = matrix, None
+        if "_system" in vars(self):
+            self._system.setNearNullSpace(matrix.mat.getNearNullSpace())
+        if "strict" in vars(self):
+            self.strict.update(matrix)
+            self.strict._restart()
+
     def allow_indefinite(self) -> bool:
         if not self.definite:
             return False

@@ -66,6 +66,11 @@ class DistributedMatrix(Matrix):
         into.diagonalScale(self.lend(free.astype(float)), self._in)
         into.setDiagonal(self.lend(diagonal))
 
+    def has_pattern_of(self, other: "DistributedMatrix") -> bool:
+        mine, theirs = (each.mat.getValuesCSR()[:2] for each in (self, other))
+        alike = self.mat.getType() == other.mat.getType() and all(map(np.array_equal, mine, theirs))
+        return not self.comm.any(not alike)
+
     def _asymmetry(self) -> float:
         """The largest entry of |A - Aᵀ| after scaling both sides to a unit diagonal."""
         size = np.abs(self.diagonal)
