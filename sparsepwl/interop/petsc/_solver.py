@@ -100,8 +100,8 @@ class Solver:
 
     def _open(self, kind: Kind, mat: Any, keywords: dict[str, Any], copy: bool) -> None:
         self._kind, self._comm, self._destroyed = kind, ranks_of(mat), False
-        self._options: Any = {k: v for k, v in keywords.items() if k not in kind.defaults}
-        self._linear_solver = as_options(self._options, self._comm).linear_solver
+        options: Any = {k: v for k, v in keywords.items() if k not in kind.defaults}
+        self._options, self._linear_solver = options, as_options(options, self._comm).linear_solver
         with Scope() as scope:
             matrix = kind.read(mat, self._comm, scope, copy)
             self._own = own_parts(matrix, kind, kind.defaults | keywords)
