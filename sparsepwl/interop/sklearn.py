@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
+from scipy import linalg, sparse
 
 try:
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
@@ -22,6 +22,9 @@ from ..problems.nnls import nnls
 from ..problems.solver import Solver
 
 __all__ = ["ConstrainedRegression"]
+
+#: A singular value below this share of the largest counts as zero.
+_RANK = 1e-12
 
 
 class ConstrainedRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -122,7 +125,8 @@ class ConstrainedRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise InputError("no coefficients satisfy the bounds and the constraints")
         x = result.x.reshape(n + extra, -1)
         if result.error_estimate == 1 and not self.alpha:
-            x = np.transpose([_least_norm(A, each, n, terms) for each in x.T])
+            rows = A if sparse.issparse(A) else _row_space(A)
+            x = np.transpose([_least_norm(rows, each, n, terms) for each in x.T])
         coef, intercept = x[:n].T.copy(), level - centre @ x[:n] + x[n:].sum(axis=0)
         self.coef_ = coef if len(coef) > 1 else coef[0]
         self.intercept_ = intercept if targets.ndim == 2 else float(intercept[0])
@@ -174,6 +178,14 @@ class ConstrainedRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
             "ridge": (1 - self.l1_ratio) * penalty,
             "constraints": rows,
         }
+
+
+def _row_space(A: Vector) -> Vector:
+    """Independent rows with the null space of A, which is judged at columns of equal length."""
+    lengths = np.linalg.norm(A, axis=0)
+    A = A / np.where(lengths > 0, lengths, 1.0)
+    _, values, V = linalg.svd(np.linalg.qr(A, mode="r"), full_matrices=False)
+    return V[values > _RANK * values[0]] * lengths
 
 
 def _least_norm(A: Any, x: Vector, n: int, terms: dict[str, Any]) -> Vector:

@@ -9,11 +9,12 @@ import numpy as np
 
 from ..core.problem import Problem
 from ..core.result import Result, Status, Step, caveat
-from ..core.types import Vector
+from ..core.types import Indices, Vector
 from ..linear.pool import ThreadPool
 from ..linear.protocol import Work
 from ..linear.threads import blas_threads
 from ..methods.dense.active_set import Found
+from ..methods.dense.lawson_hanson import LawsonHanson
 from ..methods.results import build_result, stats_of
 from .task import Reduction, Solve, Task
 
@@ -22,6 +23,8 @@ from .task import Reduction, Solve, Task
 _BLOCK, _BLOCK_ENTRIES, _BLOCK_WORK = 512, 2**17, 2**25
 #: The blocks that each thread takes before Ctrl-C is heard.
 _ROUND = 16
+#: What ends the run of one column and would end all later ones too.
+_ENDINGS = Status.stopped, Status.not_convex, Status.time_limit
 
 
 class Together(NamedTuple):
@@ -29,6 +32,13 @@ class Together(NamedTuple):
 
     solve: Callable[[Vector, Vector | None], Found]
     work_per_column: int
+    #: The fewest columns that repay what each block costs by itself.
+    least: int = 8
+
+
+def on_one_qr(method: LawsonHanson) -> Together:
+    """A step on a large R is slow, and a sparse A is factored again for each block."""
+    return Together(method.many, 16 * method.R.size, _BLOCK if method.by_blocks else 1)
 
 
 class Answers:
@@ -69,7 +79,8 @@ def one_by_one(task: Task, work: Work, method: Together | None, inner: Solve) ->
     if method:
         with blas_threads(1):
             _together(method, work, columns, starts, found)
-    for j in np.flatnonzero(~found.solved).tolist():
+    left, skipped = np.flatnonzero(~found.solved), 0
+    for done, j in enumerate(left.tolist(), 1):
         x0 = None if starts is None else starts[:, j]
         result = inner(Task(problem.with_vector(columns[:, j].copy()), options, x0))
         found.x[j], found.gradient[j] = result.x, 0.0 if result.dual is None else result.dual
@@ -81,12 +92,24 @@ def one_by_one(task: Task, work: Work, method: Together | None, inner: Solve) ->
         found.multipliers[j] = 0.0 if result.multipliers is None else result.multipliers
         found.history = max(found.history, result.history, key=len)
         others[j] = replace(result, x=found.x[j], dual=None, active_mask=found.solved, history=())
-        if result.status in (Status.stopped, Status.not_convex):  # the rest only get measured
-            options = replace(options, max_iter=0)
+        if result.status in _ENDINGS and done < len(left):
+            skipped = len(left) - done
+            _leave_at_start(problem, columns, starts, left[done:], found)
+            break
     if problem.minimize and (rest := np.isnan(found.fun)).any():
         part = problem.with_vector(columns.T[rest])
         found.fun[rest] = part.objective(found.x[rest], found.gradient[rest]) / rest.sum()
-    return _joined(problem, found, others, work)
+    return _joined(problem, found, others, skipped, work)
+
+
+def _leave_at_start(
+    problem: Problem, columns: Vector, starts: Vector | None, rest: Indices, found: Answers
+) -> None:
+    """These columns are not examined, so they get the largest residual that there is."""
+    found.x[rest] = problem.origin() if starts is None else problem.graph.project(starts.T[rest])
+    found.gradient[rest] = problem.with_vector(columns.T[rest]).gradient(found.x[rest])
+    found.multipliers[rest], found.residual[rest] = 0.0, 1.0
+    found.error_estimate[rest] = found.fun[rest] = np.nan
 
 
 def _together(
@@ -105,7 +128,7 @@ def _together(
             getattr(found, field)[part] = getattr(new, field)
         return new.steps, new.factorizations
 
-    width, pool, done = max(width, 8), ThreadPool(work), []
+    width, pool, done = max(width, method.least), ThreadPool(work), []
     spans = [(first, first + width) for first in range(0, len(found.x), width)]
     with pool:
         for k in range(0, len(spans), _ROUND * work.threads):
@@ -118,8 +141,8 @@ def _together(
     )
 
 
-def _joined(problem: Problem, found: Answers, others: dict[int, Result], work: Work) -> Result:
-    """`others` are the results of the columns that were solved one by one."""
+def _joined(problem: Problem, found: Answers, others: dict[int, Result], skipped: int, work: Work) -> Result:
+    """`others` are the results of the columns that were solved one by one, before any `skipped`."""
     failed = [(j, result) for j, result in others.items() if not result.success]
     # The first failure speaks for all. Among columns that are almost solved, that is the worst.
     failed.sort(key=lambda f: 1 / (f[1].residual + 1e-300) * (f[1].status == Status.almost_solved))
@@ -127,7 +150,7 @@ def _joined(problem: Problem, found: Answers, others: dict[int, Result], work: W
     error_estimate, status, certificate = None if np.isnan(worst) else worst, Status.solved, None
     message = "the residual is within the tolerance in every column" + caveat(error_estimate)
     for j, result in reversed(failed):
-        share = f"{len(failed)} of {len(found.x)} columns are not solved"
+        share = f"{len(failed) + skipped} of {len(found.x)} columns are not solved"
         status, message = result.status, f"{share}; in column {j}, {result.message}"
         if result.certificate is not None:
             if certificate is None:

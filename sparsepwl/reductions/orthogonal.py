@@ -17,7 +17,7 @@ from ..methods.checks.squares import UNCONFIRMED
 from ..methods.dense.lawson_hanson import LawsonHanson
 from ..methods.results import build_result, stats_of
 from ..methods.run import show
-from .columns import Together, one_by_one
+from .columns import on_one_qr, one_by_one
 from .task import Reduction, Solve, Task
 
 #: The largest estimated error of x that is left as it is.
@@ -39,7 +39,7 @@ class QRFirst(Reduction):
         with blas_threads(1):
             method = LawsonHanson(problem, options)
         if task.columns is not None:
-            return one_by_one(task, work, Together(method.many, method.R.size), inner)
+            return one_by_one(task, work, on_one_qr(method), inner)
         own = _attempt(method, task, work, task.history)
         if own and own.success:
             return _shown(own, task, work)

@@ -11,7 +11,7 @@ from ..core.records import replaced
 from ..core.squares import LeastSquares
 from ..methods.dense.active_set import ActiveSet
 from ..methods.dense.lawson_hanson import LawsonHanson, serves
-from ..reductions.columns import Columns, Together
+from ..reductions.columns import Columns, Together, on_one_qr
 from ..reductions.conditions import OptimalityConditions
 from ..reductions.orthogonal import QRFirst, QRLast
 from ..reductions.ray import FeasibleRay
@@ -84,7 +84,7 @@ def _together(facts: Structure, task: Task) -> Together | None:
     if options.callback or options.verbose or not (plain and enough):
         return None
     if serves(problem, options, tuning.REDUCED_ENTRIES):
-        return Together(LawsonHanson(problem, options).many, n)
+        return on_one_qr(LawsonHanson(problem, options))
     if not (facts.stored and 0 < n <= tuning.TINY):
         return None
     definite = problem.matrix.symmetric and facts.inverse_norm < tuning.SAFELY_DEFINITE

@@ -25,7 +25,7 @@ from .traits import *  # noqa: F403
 REDUCTIONS = (
     Rule("singleton rows",        reducing.singletons,     single_entries),
     Rule("substitution",          reducing.substitution,   own_unknowns_on_a_mesh),
-    Rule("QR factor",             reducing.qr_first,       fits_one_qr & small_and_ill_conditioned),
+    Rule("QR factor",             reducing.qr_first,       fits_one_qr & small_and_ill_conditioned | mixtures),
     Rule("QR factor (last)",      reducing.qr_last,        fits_one_qr & ~small_and_ill_conditioned & ~many_columns),
     Rule("optimality conditions", reducing.conditions,     has_constraints),
     Rule("columns",               reducing.columns,        many_columns),

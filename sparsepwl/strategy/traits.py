@@ -122,6 +122,19 @@ def small_and_ill_conditioned(case: Case) -> bool:
 
 
 @Trait
+def mixtures(case: Case) -> bool:
+    """Many right-hand sides share a dense A and at most a few constraints, and AᵀA would lose too
+    many digits or be too large for a batch with those constraints."""
+    problem, facts = case.problem, case.facts
+    if not (case.many and serves(problem, case.options, np.inf)):
+        return False
+    p = len(problem.constraints.lower) if problem.constraints else 0
+    if p > tuning.FEW_CONSTRAINTS or not cast(LeastSquares, problem).gram.dense:
+        return False
+    return (p > 0 and facts.n + p > tuning.TINY) or not facts.gram_serves
+
+
+@Trait
 def large_lasso(case: Case) -> bool:
     """It is least squares with an l1 term on a stored A that is not tiny."""
     problem = case.problem

@@ -14,6 +14,7 @@ from ...core.types import Indices, Mask, Vector
 from ..protocol import Breakdown, TooLarge, Work
 from .factorizing import SINGULAR, Direct, Solve
 from .fill import Cost, Fill, fits, reordered_envelope
+from .row_blocks import triangle_by_blocks
 from .superlu import SuperLU
 
 #: The weight of the misfit in the augmented system; best near the least singular value.
@@ -69,6 +70,8 @@ class Orthogonal(Stable):
     def _array(self) -> Vector:
         """A matrix with the same AᵀA, and no more rows than columns."""
         A = self.gram.factor
+        if sparse.issparse(A) and self.gram.m > self.gram.n:
+            return triangle_by_blocks(A.tocsr())[0] * self._scale
         A = (A.toarray() if sparse.issparse(A) else A) * self._scale
         return _triangle(A) if len(A) > self.gram.n else A
 

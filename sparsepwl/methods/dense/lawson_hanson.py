@@ -8,7 +8,7 @@ Each row of an array here belongs to one right-hand side.
 from functools import reduce
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from ...core.matrix import to_dense
 from ...core.options import Options
@@ -18,6 +18,7 @@ from ...core.shapes import Box
 from ...core.squares import LeastSquares
 from ...core.types import EPSILON, Mask, Vector
 from ...kernels.lawson_hanson import lawson_hanson
+from ...linear.direct.row_blocks import triangle_by_blocks
 from ..checks.accept import judge
 from .active_set import Found, lengths
 
@@ -36,9 +37,13 @@ _RANGE = 1e130
 #: The most entries of A, and of R and C together. The steps on so many take about a second, and
 #: nothing interrupts them.
 _ENTRIES, _REDUCED_ENTRIES = 10**7, 300_000
+#: The steps for one right-hand side times the entries of R, which bounds that time on a larger R.
+_WORK = 4 * 10**9
+#: A tall sparse A with more rows times columns is not made dense.
+_SPARSE_FROM = 100_000
 
 
-def serves(problem: Problem, options: Options, most: int = _REDUCED_ENTRIES) -> bool:
+def serves(problem: Problem, options: Options, most: float = _REDUCED_ENTRIES) -> bool:
     """Whether the method can take this problem, and the caller has asked for no other."""
     if not (isinstance(problem, LeastSquares) and isinstance(problem.graph, Box)):
         return False
@@ -62,7 +67,9 @@ class LawsonHanson:
     def __init__(self, problem: Problem, options: Options) -> None:
         assert isinstance(problem, LeastSquares)
         self.problem, self.options = problem, options
-        A, (m, n) = to_dense(problem.gram.factor), problem.gram.factor.shape
+        A, (m, n) = problem.gram.factor, problem.gram.factor.shape
+        self.by_blocks = sparse.issparse(A) and m > n and m * n > _SPARSE_FROM
+        A = sparse.csr_array(A) if self.by_blocks else to_dense(A)
         C, low, high = problem.constraints or (np.zeros((0, n)), np.zeros(0), np.zeros(0))
         C, self.seen = to_dense(C), problem.shifted(problem.gram.diagonal) > 0
         self.unit = _power_of_two(_units(problem.scale, self.seen, C))
@@ -76,10 +83,15 @@ class LawsonHanson:
             for bound, limit in ((problem.graph.lower, self.low), (problem.graph.upper, self.high))
         )
         if problem.shift is not None:
-            A = np.vstack([A, np.diag(np.sqrt(problem.shift))])
-        self.A, self.sizes = A, np.abs(A)
+            ridge = np.diag(np.sqrt(problem.shift))
+            A = sparse.vstack([A, ridge], format="csr") if self.by_blocks else np.vstack([A, ridge])
+        self.A, self.sizes = A, abs(A)
         #: The factors of |A|ᵀ|A|, which are multiplied out if that makes it smaller.
-        self.couplings = [self.sizes.T @ self.sizes] if len(A) > n else [self.sizes.T, self.sizes]
+        self.couplings = [self.sizes.T, self.sizes]
+        if A.shape[0] > n:
+            self.couplings = [to_dense(self.sizes.T @ self.sizes)]
+        if self.by_blocks:  # its triangle stands in for it
+            (A, self._own_top), m = self._by_blocks(problem.b[:, None]), n
         # Sorted rows and pivoted columns keep a heavy row's rounding out of the others.
         A = A * self.unit
         rows = np.argsort(-np.abs(A).max(axis=1), kind="stable")
@@ -94,7 +106,11 @@ class LawsonHanson:
 
     def many(self, B: Vector, starts: Vector | None) -> Found:
         """Solve for each column of B, from each column of `starts`."""
-        graph, (p, n), b = self.problem.graph, self.C.shape, np.ascontiguousarray(B.T @ self.Q)
+        graph, (p, n), top = self.problem.graph, self.C.shape, B
+        if self.by_blocks:
+            own = np.array_equal(B, self.problem.b[:, None])
+            top = self._own_top if own else self._by_blocks(B)[1]
+        b = np.ascontiguousarray(top.T @ self.Q)
         u = self._start(b, starts)
         refined, spread, y = _descend(self.R, self.C, self.lower, self.upper, b, u)
         # A multiplier counts only at the limit whose sign it has.
@@ -127,6 +143,9 @@ class LawsonHanson:
         margin = self.options.tol * np.linalg.norm(self.problem.b)
         theirs = np.linalg.norm(self.problem.misfit(claimed))
         return bool(self.problem.height(x) + margin < (1 - _HIDDEN) * theirs)
+
+    def _by_blocks(self, B: Vector) -> tuple[Vector, Vector]:
+        return triangle_by_blocks(self.A, np.pad(B, ((0, self.A.shape[0] - len(B)), (0, 0))))
 
     def _start(self, b: Vector, starts: Vector | None) -> Vector:
         """u and C u, within their bounds and limits if those can be met."""
@@ -209,7 +228,8 @@ def _descend(
     A: Vector, C: Vector, lower: Vector, upper: Vector, b: Vector, u: Vector
 ) -> tuple[Vector, Vector, Vector]:
     given = np.ascontiguousarray(A.T), C, lower, upper, b, u
-    return lawson_hanson(*given, 20 * len(lower) + 20, _SQUARE, _NOISE, _INDEPENDENT)
+    most = min(20 * len(lower) + 20, _WORK // A.size)
+    return lawson_hanson(*given, most, _SQUARE, _NOISE, _INDEPENDENT)
 
 
 def _units(scale: Vector, seen: Mask, C: Vector) -> Vector:

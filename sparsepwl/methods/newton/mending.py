@@ -14,7 +14,7 @@ from ...core.options import ITERATIVE
 from ...core.residual import evaluate
 from ...core.result import SOLVED, Status, caveat
 from ...core.squares import LeastSquares
-from ...core.types import Segments, Vector
+from ...core.types import EPSILON, Segments, Vector
 from ...linear.direct.stable import Stable, stable
 from ...linear.protocol import LinearFailure
 from ...linear.regularized import Regularized
@@ -29,6 +29,8 @@ from .step_rules import Inexact
 #: Springs, relative to the diagonal of AᵀA. Each is tried only where a stiffer one has not served,
 #: because in a null space the step is the gradient's rounding error divided by the spring.
 _SPRINGS = (1e-14, 1e-18, 1e-22, 1e-26)
+#: The spring with which a null vector is sought. AᵀA can be factored with it.
+_SEARCH = 1e-11
 #: Steps from a point that should be nearly right.
 _FEW = 6
 #: Rounds of freeing unknowns without a step, after which it gives up.
@@ -54,7 +56,7 @@ def confirm_least_squares(run: Run, found: Outcome) -> Outcome:
         point = found.point if x is found.point.x else evaluate(run.problem, x)
         refined = solved and not run.linear.stable and accepted(run.problem, point, run.options.tol)
         if (refined or (solved and point is found.point)) and (
-            found.error_estimate != 1 or descent.iterative
+            found.error_estimate != 1 or descent.iterative or descent.has_null_vector()
         ):
             return replace(found, point=point)
         if not descent.iterative:  # a correction by AᵀA would undo the work
@@ -82,6 +84,26 @@ class _Descent:
         if not isinstance(self.run.linear, Stable):
             self.run.linear = stable(self.problem.gram, self.run.work)
         return self.run.linear
+
+    def has_null_vector(self) -> bool:
+        """Whether the free columns of A are dependent, so that no precision would determine x.
+
+        Inverse iteration with the factor at hand looks for the vector, and A itself judges it.
+        """
+        problem, free = self.problem, self.judge.free(self.graph.segments(self.x))
+        linear, shift = self.run.linear, _SEARCH / problem.scale**2
+        v = free * problem.scale * np.random.default_rng(0).standard_normal(len(free))
+        if not linear.exact or linear.stable:
+            return False
+        try:
+            linear.prepare(problem.shifted(shift), free)
+            for _ in range(_FEW):
+                v = v - linear.solve(free * problem.slope(problem.image(v)), 0 * v)
+                if norm(problem.image(v)) < 4 * EPSILON * norm(v / problem.scale):
+                    return True
+        except LinearFailure:
+            pass
+        return False
 
     def confirm(self) -> bool:
         """Returns whether x is then the minimum."""
