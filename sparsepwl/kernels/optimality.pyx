@@ -381,13 +381,16 @@ cdef double _without_big_m(const double* slacks, Py_ssize_t n, double violation)
     cdef Py_ssize_t i
     cdef unsigned char[POWERS] occurs
     cdef int power, first, last = LEAST_POWER
-    cdef double small, large, least = INFINITY
-    memset(occurs, 0, POWERS)
+    cdef double small, large, least = INFINITY, most = 0
     for i in range(n):
         if violation < slacks[i] < UNBOUNDED:
-            frexp(slacks[i], &power)
-            occurs[power - LEAST_POWER], last, least = True, max(last, power), min(least, slacks[i])
-    if least < INFINITY:
+            least, most = min(least, slacks[i]), max(most, slacks[i])
+    if 2 * most > APART * (violation or least) and 4 * most * most > BIG_M:  # or none can be one
+        memset(occurs, 0, POWERS)
+        for i in range(n):
+            if violation < slacks[i] < UNBOUNDED:
+                frexp(slacks[i], &power)
+                occurs[power - LEAST_POWER], last = True, max(last, power)
         frexp(violation or least, &first)
         small = ldexp(1.0, first)
         for power in range(first + 1, last + 1):

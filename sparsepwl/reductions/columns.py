@@ -141,7 +141,9 @@ def _together(
     )
 
 
-def _joined(problem: Problem, found: Answers, others: dict[int, Result], skipped: int, work: Work) -> Result:
+def _joined(
+    problem: Problem, found: Answers, others: dict[int, Result], skipped: int, work: Work
+) -> Result:
     """`others` are the results of the columns that were solved one by one, before any `skipped`."""
     failed = [(j, result) for j, result in others.items() if not result.success]
     # The first failure speaks for all. Among columns that are almost solved, that is the worst.

@@ -152,6 +152,7 @@ class Prepared:
             if same and (old.constraints and old.constraints.C) is (rows and rows.C):
                 return case
         case = self._cases[key] = Case(self.facts, options, problem, warm=key[1], many=key[2])
+        case.start = task.x0
         return case
 
     def _reduction(self, rule: Rule, case: Case) -> Reduction:

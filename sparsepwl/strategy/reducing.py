@@ -14,6 +14,7 @@ from ..methods.dense.lawson_hanson import LawsonHanson, serves
 from ..reductions.columns import Columns, Together, on_one_qr
 from ..reductions.conditions import OptimalityConditions
 from ..reductions.orthogonal import QRFirst, QRLast
+from ..reductions.patch import Patch
 from ..reductions.ray import FeasibleRay
 from ..reductions.singletons import Singletons
 from ..reductions.substitution import RowsAsBounds
@@ -73,6 +74,10 @@ def yielding(case: Case, kept: Any) -> Reduction:
 
 def working_sets(case: Case, kept: Any) -> Reduction:
     return WorkingSets(case.facts.work)
+
+
+def patch(case: Case, kept: Any) -> Reduction:
+    return Patch(2 * tuning.FEW_FREE)
 
 
 def _together(facts: Structure, task: Task) -> Together | None:

@@ -32,6 +32,7 @@ REDUCTIONS = (
     Rule("feasible ray",          reducing.feasible_ray,   saddle),
     Rule("yielding limits",       reducing.yielding,       saddle),
     Rule("working sets",          reducing.working_sets,   automatic & large_lasso),
+    Rule("patch",                 reducing.patch,          warm & few_free),
 )
 
 #: Each runs until its point is accepted, it finds a certificate, or it gives up.

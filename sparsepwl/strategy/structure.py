@@ -81,7 +81,11 @@ class Structure:
     @cached_property
     def gram_serves(self) -> bool:
         """Whether it is a dense AᵀA that loses too few digits to matter."""
-        return self.matrix.is_dense and bool(self.is_positive(-tuning.WELL_CONDITIONED))
+        if not self.matrix.is_dense:
+            return False
+        # No run is there yet to end at the deadline, and forming the matrix has cost more.
+        unhurried = replace(self, work=replace(self.work, deadline=np.inf))
+        return bool(unhurried.is_positive(-tuning.WELL_CONDITIONED))
 
     @cached_property
     def thin(self) -> bool:

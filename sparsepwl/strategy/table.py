@@ -6,6 +6,7 @@ from typing import Any
 
 from ..core.options import Options
 from ..core.problem import Problem
+from ..core.types import Vector
 from .structure import Structure
 
 
@@ -21,6 +22,8 @@ class Case:
     #: Whether there is a start, and whether there are many right-hand sides.
     warm: bool = False
     many: bool = False
+    #: The start with which the case first came up.
+    start: Vector | None = None
     #: The traits that have been found out, and what rules have made for this case.
     known: dict["Trait", bool] = field(default_factory=dict)
     made: dict[str, Any] = field(default_factory=dict)

@@ -9,9 +9,11 @@ from ..core.options import ITERATIVE, MULTIGRIDS
 from ..core.polyline import Polyline
 from ..core.shapes import Box
 from ..core.squares import Gram, LeastSquares
+from ..core.types import ROUNDING
 from ..kernels.matrix import single_rows
 from ..linear.direct.fill import fits
 from ..methods.dense.lawson_hanson import serves
+from ..reductions.patch import released
 from ..reductions.substitution import own_unknowns
 from . import matrix_classes as classes
 from . import tuning
@@ -196,6 +198,23 @@ def _may_coarsen(case: Case, facts: Structure) -> bool:
 def thin_band(case: Case) -> bool:
     """The mesh is so thin that a few steps cost less than setting up its levels."""
     return automatic(case) and mesh(case) and case.facts.thin
+
+
+@Trait
+def few_free(case: Case) -> bool:
+    """It is a large sparse QP whose start has nearly all unknowns held at their bounds. Q is
+    assumed to be convex, or has a dominant diagonal."""
+    problem, start = case.problem, case.start
+    plain = problem.minimize and problem.shift is None and not problem.least_squares
+    if start is None or not (plain and automatic(case) and _may_coarsen(case, case.facts)):
+        return False
+    if saddle(case) or not isinstance(problem.graph, Box):
+        return False
+    free = released(problem, problem.graph.project(start))[1]
+    if np.count_nonzero(free) > tuning.FEW_FREE * len(free):
+        return False
+    sums = problem.matrix.abs_dot(np.ones(len(free))) if not problem.convex else 0.0
+    return problem.convex or bool((sums <= (2 + ROUNDING) * problem.matrix.diagonal).all())
 
 
 @Trait

@@ -42,6 +42,8 @@ CHEAP_FACTOR, MODEST_FACTOR, DEAR_FACTOR = 300, 1400, 3000
 #: Up to this share of the unknowns may have bounds, for the others to be eliminated. A dense
 #: factor on them may take this many times the flops of the sparse one, which are slower (same).
 FEW_BOUNDS, DENSE_BOUNDS = 0.1, 5.0
+#: Up to this share of free unknowns at the start, a patch around them is solved first (sequences).
+FEW_FREE = 0.1
 #: From these values of `softness` a matrix is of fourth order, and singular (hard, applications).
 FOURTH_ORDER, SINGULAR = 15.0, 1e6
 #: From this size and this `overlap`, coordinate descent saves factorizations (applications).
