@@ -124,7 +124,7 @@ def fracture(threshold: bool, quick: bool) -> tuple[float, float]:
 
     With a `threshold`, as in the model AT1, the damage is zero away from the crack.
     """
-    side, passes = (20, 4) if quick else (140, 24 if threshold else 12)
+    side, passes = (20, 4) if quick else (140, 24 if threshold else 8)
     h, identity = 1 / (side - 1), sparse.eye_array(side)
     parts = sparse.kron(_differences(side), identity), sparse.kron(identity, _differences(side))
     edges = sparse.csr_array(sparse.vstack(parts))
@@ -136,7 +136,7 @@ def fracture(threshold: bool, quick: bool) -> tuple[float, float]:
     for k in range(passes):
         floor = damage if k % 6 == 0 else floor
         rows = sparse.csr_array(edges.T @ diag(ends @ (1 - damage) ** 2 + 1e-6) @ edges)[inner]
-        shear = (1.4 + 0.1 * (k // 6)) * (row == side - 1)
+        shear = (2.2 + 0.2 * (k // 6)) * (row == side - 1)
         shear[inner] = _lu(rows[:, inner], -rows @ shear)
         strain = ends.T @ (edges @ shear) ** 2
         if threshold:
@@ -165,7 +165,7 @@ def _bearing(around: int, step: int) -> tuple[Any, Any, Vector]:
 
 def reynolds(quick: bool) -> tuple[float, float]:
     """The pressure is not negative, and oil is not conserved where it is zero."""
-    (around, steps), contest = (32, 3) if quick else (280, 12), Contest()
+    (around, steps), contest = (32, 3) if quick else (240, 8), Contest()
     for step in range(steps):
         flow, transport, carried = _bearing(around, step)
         contest.solve(flow, transport.sum(axis=1) - carried, 0.0, np.inf)
@@ -184,7 +184,7 @@ def _switching(flow: Any, transport: Any, source: Vector, last: Vector) -> Vecto
 
 def elrod(quick: bool) -> tuple[float, float]:
     """Oil is conserved. For us it is a mixed LCP in the pressure and the void."""
-    (around, steps), race, ours = (24, 2) if quick else (160, 8), Race(), Ours(pwl.Solver.lcp)
+    (around, steps), race, ours = (24, 2) if quick else (120, 6), Race(), Ours(pwl.Solver.lcp)
     n = around * (around // 4)
     state, lb = np.ones(n), np.repeat([-np.inf, 0.0], n)
     for step in range(steps):

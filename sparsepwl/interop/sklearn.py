@@ -16,6 +16,7 @@ except ImportError as error:
 
 from ..core.errors import InputError
 from ..core.types import Vector
+from ..linear.direct.row_blocks import triangle_by_blocks
 from ..problems.constraints import ConstraintsLike, as_constraints
 from ..problems.inputs import as_bounds
 from ..problems.nnls import nnls
@@ -25,6 +26,8 @@ __all__ = ["ConstrainedRegression"]
 
 #: A singular value below this share of the largest counts as zero.
 _RANK = 1e-12
+#: With a smaller share of entries, the rows of a sparse X cost less than a dense basis of them.
+_FILLED = 0.25
 
 
 class ConstrainedRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -125,7 +128,8 @@ class ConstrainedRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
             raise InputError("no coefficients satisfy the bounds and the constraints")
         x = result.x.reshape(n + extra, -1)
         if result.error_estimate == 1 and not self.alpha:
-            rows = A if sparse.issparse(A) else _row_space(A)
+            filled = A.size >= _FILLED * A.shape[0] * A.shape[1]
+            rows = _row_space(A) if filled else A
             x = np.transpose([_least_norm(rows, each, n, terms) for each in x.T])
         coef, intercept = x[:n].T.copy(), level - centre @ x[:n] + x[n:].sum(axis=0)
         self.coef_ = coef if len(coef) > 1 else coef[0]
@@ -180,11 +184,12 @@ class ConstrainedRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
         }
 
 
-def _row_space(A: Vector) -> Vector:
+def _row_space(A: Any) -> Vector:
     """Independent rows with the null space of A, which is judged at columns of equal length."""
-    lengths = np.linalg.norm(A, axis=0)
-    A = A / np.where(lengths > 0, lengths, 1.0)
-    _, values, V = linalg.svd(np.linalg.qr(A, mode="r"), full_matrices=False)
+    if sparse.issparse(A):
+        A = triangle_by_blocks(A)[0] if A.shape[0] > A.shape[1] else A.toarray()
+    lengths = np.linalg.norm(A := np.linalg.qr(A, mode="r"), axis=0)
+    _, values, V = linalg.svd(A / np.where(lengths > 0, lengths, 1.0), full_matrices=False)
     return V[values > _RANK * values[0]] * lengths
 
 
