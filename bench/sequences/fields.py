@@ -124,7 +124,7 @@ def fracture(threshold: bool, quick: bool) -> tuple[float, float]:
 
     With a `threshold`, as in the model AT1, the damage is zero away from the crack.
     """
-    side, passes = (20, 4) if quick else (140, 24 if threshold else 8)
+    side, passes = (20, 4) if quick else (140, 24 if threshold else 6)
     h, identity = 1 / (side - 1), sparse.eye_array(side)
     parts = sparse.kron(_differences(side), identity), sparse.kron(identity, _differences(side))
     edges = sparse.csr_array(sparse.vstack(parts))

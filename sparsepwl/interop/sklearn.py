@@ -28,6 +28,8 @@ __all__ = ["ConstrainedRegression"]
 _RANK = 1e-12
 #: With a smaller share of entries, the rows of a sparse X cost less than a dense basis of them.
 _FILLED = 0.25
+#: The solve for least norm needs more steps only where the best fits are too thin a set to enter.
+_STEPS = 100
 
 
 class ConstrainedRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -198,7 +200,7 @@ def _least_norm(A: Any, x: Vector, n: int, terms: dict[str, Any]) -> Vector:
     rows = [(A, A @ x, A @ x), *filter(None, [terms["constraints"]])]
     Q = sparse.diags_array(1.0 * (np.arange(len(x)) < n))
     solver = Solver.qp(Q, lb=terms["lb"], ub=terms["ub"], constraints=rows, assume_convex=True)
-    result = solver._solve(0 * x, None, {})
+    result = solver._solve(0 * x, None, {"max_iter": _STEPS})
     return result.x if result.success else x
 
 
