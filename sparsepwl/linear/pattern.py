@@ -13,7 +13,13 @@ def is_thin(matrix: Matrix) -> bool:
     """Whether it is a band so narrow that factoring it costs only a few products."""
     if not matrix.is_sparse or not matrix.n < matrix.nnz <= 11 * matrix.n:
         return False  # a diagonal matrix is its own preconditioner
-    return envelope_size(matrix.array.indptr, matrix.array.indices) <= 5 * matrix.n
+    halves = [matrix.array] if matrix.symmetric else [matrix.array, matrix.array.tocsc()]
+    return all(envelope_size(half.indptr, half.indices) <= 5 * matrix.n for half in halves)
+
+
+def half_width(csr: sparse.csr_array) -> int:
+    """How far from the diagonal the farthest entry is stored."""
+    return int(np.abs(csr.indices - entry_rows(csr)).max(initial=0))
 
 
 def is_structurally_singular(matrix: StoredMatrix, shift: Vector | None, free: Mask | None) -> bool:

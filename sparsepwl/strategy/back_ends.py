@@ -10,6 +10,7 @@ from ..core.options import MULTIGRIDS
 from ..core.saddle import Saddle
 from ..core.squares import Gram
 from ..linear.chain import FallbackChain
+from ..linear.direct.banded import Banded
 from ..linear.direct.block import Block
 from ..linear.direct.dense import Dense
 from ..linear.direct.factorizing import Direct
@@ -157,6 +158,10 @@ def free_block(case: Case) -> Backend:
 
 def stable_factor(case: Case) -> Backend:
     return stable(cast(Gram, case.facts.matrix), case.facts.work)
+
+
+def band_factor(case: Case) -> Backend:
+    return Banded(cast(StoredMatrix, case.facts.matrix), case.facts.work, case.definite)
 
 
 def brief_krylov(case: Case) -> Backend:

@@ -18,7 +18,7 @@ from ..linear.direct.factorizing import Direct
 from ..linear.direct.fill import Fill, rough_fill
 from ..linear.direct.principal import InSuperLUOrder
 from ..linear.direct.superlu import SuperLU
-from ..linear.pattern import is_thin, narrow_order
+from ..linear.pattern import half_width, is_thin, narrow_order
 from ..linear.protocol import Backend, Breakdown, LinearFailure, Work
 from . import tuning
 
@@ -86,6 +86,11 @@ class Structure:
     @cached_property
     def thin(self) -> bool:
         return is_thin(self.matrix)
+
+    @cached_property
+    def banded(self) -> bool:
+        """Whether it is thin, and has no far entry such as a periodic end gives."""
+        return self.thin and half_width(self.matrix.array) <= tuning.BAND
 
     @cached_property
     def inverse_norm(self) -> float:

@@ -14,6 +14,8 @@ FILLED = 0.3
 FILLED_TALL = 0.12
 #: The same for an AᵀA that is much larger than its sparse A (squares).
 FILLED_GRAM = 0.03
+#: A band has at most this many diagonals on either side of the main one (backends).
+BAND = 5
 #: With a start, sweeps save more than their set-up costs only from this size (calls).
 SWEEPS_FROM = 500
 #: From this size a few Krylov iterations cost little beside a factorization (spd, systems).

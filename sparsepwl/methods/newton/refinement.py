@@ -13,6 +13,7 @@ Where diagonal dominance bounds the error of x within the tolerance, that bound 
 
 from copy import copy
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ...core.problem import Problem
 from ...core.residual import Point, evaluate, floored, misfit
 from ...core.result import SOLVED, Status, caveat
 from ...core.types import EPSILON, ROUNDING, Segments, Vector
+from ...linear.direct.banded import Banded
 from ...linear.protocol import LinearFailure
 from ...linear.regularized import Regularized
 from ..checks.accept import accepted
@@ -50,7 +52,7 @@ def verify(
     if run.work.stopped or point is run.examined or not point.is_near(tol):
         return Outcome(point)
     run.examined = point
-    if point.residual <= tol and (bound := _error_bound(run.problem, point, tol)) <= tol:
+    if point.residual <= tol and (bound := _error_bound(run, point, tol)) <= tol:
         return _solved(run, point, bound)
     linear, segments = Regularized(run.linear, run.problem), _segments(run.problem, point, segments)
     try:
@@ -85,15 +87,21 @@ def verify_start(run: Run) -> Outcome:
     return outcome
 
 
-def _error_bound(problem: Problem, point: Point, tol: float) -> float:
+def _error_bound(run: Run, point: Point, tol: float) -> float:
     """The most that the relative error of x can be, or infinity if nothing simple tells.
 
     If A is strictly diagonally dominant there is one solution for any monotone φ. No equilibrated
     unknown is farther from it than the largest error of a row over the least margin of dominance
-    (Varah, Linear Algebra Appl. 11, 1975).
+    (Varah, Linear Algebra Appl. 11, 1975). The inverse of the comparison matrix, which is cheap
+    on a band, bounds each unknown on its own.
     """
+    problem = run.problem
     if not problem.matrix.is_stored or problem.saddle or problem.least_squares:
         return np.inf
+    direct = getattr(run.linear, "current", None)
+    banded = problem.shift is None and isinstance(direct, Banded)
+    if banded and (bound := _bound_on_a_band(problem, cast(Banded, direct), point, tol)) <= tol:
+        return bound
     if not (margin := problem.margins(problem.shift).min(initial=1.0)) > ROUNDING / tol:
         return np.inf
     largest, terms = problem.comm.largest, problem.scale * point.terms
@@ -103,6 +111,14 @@ def _error_bound(problem: Problem, point: Point, tol: float) -> float:
     if not size or ((tol**0.5 * terms < distance) & (problem.q != 0)).any():
         return np.inf
     return distance * largest(problem.unit) / size
+
+
+def _bound_on_a_band(problem: Problem, direct: Banded, point: Point, tol: float) -> float:
+    errors = problem.graph.distance(point.x, point.gradient)[0] + ROUNDING * point.terms
+    if (distances := direct.majorant(errors)) is None or not (size := np.abs(point.x).max()):
+        return np.inf
+    matters = (tol**0.5 * point.terms < distances * problem.matrix.diagonal) & (problem.q != 0)
+    return np.inf if matters.any() else distances.max() / size
 
 
 def _refine(run: Run, linear: Regularized, point: Point, segments: Segments) -> Outcome:
