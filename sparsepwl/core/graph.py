@@ -97,6 +97,11 @@ class Graph(ABC):
     def moves(self) -> Mask:
         return self.lower < self.upper
 
+    @property
+    @abstractmethod
+    def acts(self) -> Mask:
+        """The unknowns on which φ is not zero everywhere."""
+
     @cached
     def holds_zero(self) -> bool:
         """Whether φ is defined at zero, for every unknown."""

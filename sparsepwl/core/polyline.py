@@ -53,6 +53,10 @@ class Polyline(Graph):
         curve = np.atleast_1d(self.curve)
         return Curve(len(self.weights), None, None, self.weights, self.curves, curve)
 
+    @cached
+    def acts(self) -> Mask:  # type: ignore[override]
+        return np.broadcast_to(self.curves.ys.any(axis=0)[self.curve], self.weights.shape)
+
     def _at(self, table: np.ndarray, k: Segments | int) -> np.ndarray:
         if isinstance(k, int):
             return table[k - self.first][self.curve]

@@ -23,6 +23,10 @@ class Box(Graph):
     def project(self, x: Vector) -> Vector:
         return self.compiled.project(x)
 
+    @cached
+    def acts(self) -> Mask:  # type: ignore[override]
+        return np.isfinite(self.lower) | np.isfinite(self.upper)
+
     def sides(self, x: Vector) -> Segments:
         return self.segments(x).astype(np.int8)
 
@@ -62,6 +66,10 @@ class Clip(Graph):
     def corner(self, k: Segments | int) -> tuple[Vector, Vector]:
         x = np.where(k <= 0, self.left, self.right)
         return np.where(k < 0, -np.inf, np.where(k > 1, np.inf, x)), self.weights * x
+
+    @cached
+    def acts(self) -> Mask:  # type: ignore[override]
+        return self.weights > 0
 
     def project(self, x: Vector) -> Vector:
         return x

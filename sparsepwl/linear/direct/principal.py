@@ -6,6 +6,7 @@ fraction of factoring it, so each free set gets an analysis of its own.
 """
 
 import numpy as np
+from scipy import sparse
 
 from ...core.matrix import StoredMatrix
 from ...core.types import Indices, Mask, Vector
@@ -26,6 +27,8 @@ _SMALL = 8000
 _UNORDERED = 120
 #: Ordering some unknowns last may make a factorization this many times as slow.
 _DEARER = 10
+#: The last unknowns are added to until they are this many times as many as needed.
+_SPARE = 3
 
 
 class Principal(Direct):
@@ -50,11 +53,20 @@ class Principal(Direct):
         self._trailing = None
 
     def order_last(self, last: Mask, free: Mask) -> Trailing | None:
-        """Factor the free block once for all pins and shifts of `last`, unless that is too dear."""
-        kept = self._trailing
-        alike = kept and np.array_equal(np.sort(kept.last), np.flatnonzero(last))
-        if kept and alike and kept.serves(None, free):
-            return kept
+        """Factor the free block once for all pins and shifts of `last`, unless that is too dear.
+
+        The factor that is kept serves if it has these unknowns among its last ones.
+        """
+        if kept := self._trailing:
+            if not (missing := kept.missing(last, free)).any():
+                return kept
+            if np.count_nonzero(missing) <= len(kept.last) <= _SPARE * np.count_nonzero(last):
+                wider = _widened(self.matrix.csr, kept.last, missing, free)
+                if trailing := self._order_last(wider, free | wider):
+                    return trailing
+        return self._order_last(last, free)
+
+    def _order_last(self, last: Mask, free: Mask) -> Trailing | None:
         order, size = self._order[free[self._order]], int(last.sum())
         order = order[np.argsort(last[order], kind="stable")]
         factor = Supernodes(self.matrix.csr, order, self.work, size)
@@ -97,6 +109,21 @@ class Principal(Direct):
         if factor.compute(self.matrix.csr.data, np.ones(self.matrix.n), shift, pins):
             raise Breakdown(NOT_DEFINITE)
         return factor.solve
+
+
+def _widened(csr: sparse.csr_array, old: Indices, new: Mask, free: Mask) -> Mask:
+    """Both sets, and as many neighbours as there are old ones, coupled to those as the new are.
+
+    A set that has grown once is likely to grow again, as friction spreads along a surface.
+    """
+    chosen, shares = new.copy(), np.zeros(len(free))
+    chosen[old] = shares[old] = True
+    for _ in range(2):  # the couplings within a node may cancel
+        shares = np.add.reduceat(shares[csr.indices], csr.indptr[:-1]) / np.diff(csr.indptr)
+    near = np.flatnonzero(free & ~chosen & (shares > 0))
+    unlike = np.abs(shares[near] - np.median(shares[new]))
+    chosen[near[np.argsort(unlike, kind="stable")[: len(old)]]] = True
+    return chosen
 
 
 class InSuperLUOrder(Principal, SuperLU):

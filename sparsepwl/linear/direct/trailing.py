@@ -19,18 +19,35 @@ class Trailing:
         """The factor is that of the free unknowns, and has kept the last ones."""
         self._factor, self.last, self._others = factor, last, free.copy()
         self._others[last] = False
+        self._before = np.ones(len(free), dtype=bool)
+        self._before[last] = False
         self.complement = DenseMatrix(factor.complement())
         self.complement.symmetric = True
         self.dense = Dense(self.complement, work, True)
+        self._load: tuple[Vector, Vector] | None = None
 
     def serves(self, shift: Vector | None, free: Mask) -> bool:
         """Whether the system differs from the factored one in the last unknowns alone."""
-        same_free = np.array_equal(np.delete(free, self.last), np.delete(self._others, self.last))
+        same_free = np.array_equal(free & self._before, self._others)
         return same_free and (shift is None or not shift[self._others].any())
 
-    def condensed(self, rhs: Vector) -> Vector:
-        """The right-hand side that is left for S once the other unknowns are eliminated."""
-        return self._factor.solve(rhs, back=False)[self.last]
+    def missing(self, last: Mask, free: Mask) -> Mask:
+        """The unknowns that would have to be last too, for it to serve all systems with these."""
+        return self._before & (last | (free != self._others))
+
+    def forward(self, rhs: Vector) -> Vector:
+        """Half a solve. It leaves the right-hand side for S in the last unknowns."""
+        return self._factor.solve(rhs, back=False)
+
+    def loaded(self, rhs: Vector) -> Vector:
+        """The same for a load, which often stays while bounds or friction change."""
+        if not (self._load and np.array_equal(rhs, self._load[0])):
+            self._load = rhs, self.forward(rhs)
+        return self._load[1].copy()
+
+    def back(self, half: Vector) -> Vector:
+        """The other half, once the last unknowns have their values."""
+        return self._factor.solve(half, forward=False)
 
     def cholesky(self, shift: Vector) -> Vector:
         """The lower factor of S + diag(shift)."""
@@ -46,9 +63,9 @@ class Trailing:
         self.dense.prepare(*system)
 
         def solve(rhs: Vector) -> Vector:
-            half = self._factor.solve(rhs, back=False)
+            half = self.forward(rhs)
             self.dense.prepare(*system)
             half[self.last] = self.dense.solve(load := half[self.last], load)
-            return self._factor.solve(half, forward=False)
+            return self.back(half)
 
         return solve

@@ -1,7 +1,7 @@
-"""Static condensation, for a QP in which few unknowns have bounds, as in contact along a surface.
+"""Static condensation, for a symmetric problem in which φ acts on few unknowns, as in contact.
 
 One factorization eliminates all the others. The search for the active set then runs on a small
-dense QP, and Newton's steps finish on the same factor.
+dense problem, and refinement finishes on the same factor.
 """
 
 from contextlib import suppress
@@ -23,6 +23,7 @@ from ...linear.protocol import Backend, Breakdown, TooLarge
 from ...linear.threads import blas_threads
 from ..interior.path_following import interior
 from ..run import Outcome, Run
+from .refinement import verify
 from .semismooth import newton
 from .step_rules import PATIENCE, Inexact
 
@@ -40,29 +41,37 @@ def condensation(run: Run, stall_limit: int = PATIENCE) -> Outcome:
     if limit := run.limit():
         return limit
     direct, x = cast(Any, chain.current), None
-    bounded = graph.moves & (np.isfinite(graph.lower) | np.isfinite(graph.upper))
     with suppress(Breakdown, TooLarge, MemoryError):  # the usual check tells if it is not convex
-        if trailing := direct.order_last(bounded, graph.moves):
+        if trailing := direct.order_last(graph.moves & graph.acts, graph.moves):
             with blas_threads(run.work.threads if len(trailing.last) >= _THREADED else 1):
                 x = _solve_condensed(run, trailing, stall_limit // 2)
     if x is None:
         return Outcome(run.best)
     run.method = "condensation"
-    return newton(run, Inexact(problem, stall_limit), evaluate(problem, x), graph.segments(x))
+    point, segments = evaluate(problem, x), graph.segments(x)
+    changed = np.count_nonzero(segments != graph.segments(run.best.x))
+    run.record(problem, point, "condensation", int(changed))
+    outcome = verify(run, point, segments).if_final()
+    return outcome or newton(run, Inexact(problem, stall_limit), point, segments)
 
 
 def _solve_condensed(run: Run, trailing: Trailing, stall_limit: int) -> Vector:
-    """The run's best point, with the solution in the unknowns that have bounds."""
+    """The solution of the dense problem, with the other unknowns that follow from it."""
     problem, graph, last = run.problem, run.problem.graph, trailing.last
-    q = trailing.condensed(problem.gradient(np.where(graph.moves, 0.0, graph.lower)))
-    bounds, x = graph.coarse(last, lambda weights: weights[last]), run.best.x.copy()
-    small = Problem(trailing.complement, q, bounds, minimize=True, convex=True)
-    if run.options.x0 is None or not run.known_convex:
+    held = np.where(graph.moves, 0.0, graph.lower)
+    held[last] = 0.0
+    half, start = trailing.loaded(-problem.gradient(held)), run.best.x[last]
+    own = graph.coarse(last, lambda weights: weights[last])
+    small = Problem(trailing.complement, -half[last], own, minimize=True, convex=True)
+    searches = run.options.x0 is None and isinstance(own, Box) and own.moves.all()
+    if searches or not run.known_convex:
         L = trailing.cholesky(problem.allowance[last])
         run.known_convex = True
-    if run.options.x0 is None:
-        x[last] = _by_working_sets(run, small, L, stall_limit)
-    x[last] = _solve_dense(run, small, trailing.dense, x[last], stall_limit).point.x
+    if searches:
+        start = _by_working_sets(run, small, L, stall_limit)
+    half[last] = found = _solve_dense(run, small, trailing.dense, start, stall_limit).point.x
+    x = held + trailing.back(half)
+    x[last] = found
     return x
 
 
