@@ -1,8 +1,9 @@
-"""Projected conjugate gradients for [[Q, Cᵀ], [-C, D]], where Q has multigrid and C has few rows.
+"""Projected conjugate gradients for [[Q, Cᵀ], [-C, D]], where Q has an iteration and C few rows.
 
 Gould, Hribar and Nocedal, SIAM J. Sci. Comput. 23 (2001). The iterates move only in directions that
 keep the rows, so all rows together need one iteration. The projection goes along Z, which holds a
-V-cycle for each row. Any Z gives the same answer, so it is kept while few unknowns change.
+preconditioned copy of each row. Any Z gives the same answer, so a V-cycle's is kept while few
+unknowns change.
 
 The diagonal D enters as further unknowns u = √D y, with the rows [C, -√D] and a unit matrix.
 """
@@ -12,7 +13,6 @@ import numpy as np
 from ..core.types import Mask, Vector
 from ..kernels.sparse import weighted_maximum
 from .iterative.krylov import Krylov
-from .multigrid.backend import Multigrid
 
 #: Z is kept until a front has moved by about this many cells, or the shift by this share of Q.
 _CELLS, _DRIFT = 3.0, 1e-7
@@ -25,7 +25,7 @@ _FEW_DIGITS, _NOISE = 1e-2, 1e-13
 class Projected(Krylov):
     """It works on the system that `inner` has selected, which may be that of a coarse level."""
 
-    def __init__(self, inner: Multigrid, C: Vector, diagonal: Vector) -> None:
+    def __init__(self, inner: Krylov, C: Vector, diagonal: Vector) -> None:
         """`diagonal` is that of Q."""
         super().__init__(inner.matrix, inner.work, True, inner.budget)
         self.inner, self.C, self._diagonal = inner, C, diagonal
@@ -48,7 +48,7 @@ class Projected(Krylov):
         self.S = self.C @ self.Z.T
 
     def _is_current(self, shift: Vector | float, free: Mask) -> bool:
-        if self._made_for is None:
+        if self._made_for is None or self.inner.matrix.matrix_free:
             return False
         old_shift, old_free = self._made_for
         few = min(_CELLS * self._n**0.5, 0.1 * np.count_nonzero(free))
@@ -75,12 +75,14 @@ class Projected(Krylov):
         A `goal` of zero asks for a few digits.
         """
         v = self._along(-self.inverse @ s)
-        r = np.append(r * self._free, 0 * s) - self._times(v)
+        r = np.append(r * self._free, 0 * s) - (self._times(v) if v.any() else 0.0)
         w, weight = self._balance(r), np.append(weight, 0 * s)
         size = weighted_maximum(r, weight)
         r = self._without(w, r)
         if (error := weighted_maximum(r, weight)) > _NOISE * size:
-            step = self.iterate(r, weight, goal or _FEW_DIGITS * error, most)
+            step = self.iterate(
+                r, weight, max(goal, _NOISE * error) if goal else _FEW_DIGITS * error, most
+            )
             v, w = v + step, w - self._balance(self._times(step))
         return v[: self._n], w
 

@@ -85,8 +85,9 @@ class Refined:
 
     def _refined(self, rhs: Vector, tolerance: Vector | None) -> Vector:
         system, inner, multiply = self._system, self.inner, self._problem.matrix.dot
+        asked = system.total if tolerance is None else tolerance  # a factorization ignores it
         try:
-            x = inner.solve(rhs, system.total)
+            x = inner.solve(rhs, asked)
             rounding = system.begin(rhs, tolerance, x, multiply(x))
             unstable = inner.exact and not rounding <= _UNSTABLE * system.first
         except Breakdown:
@@ -99,7 +100,7 @@ class Refined:
         for _ in range(_STEPS):
             if system.left <= _ACCURACY * system.first if tolerance is None else system.excess <= 1:
                 break
-            d = inner.solve(system.residual(), system.total)
+            d = inner.solve(system.residual(), asked)
             if not system.step(d, multiply(d), 0.5):
                 break
         return x

@@ -102,7 +102,8 @@ def has_few_constraints(facts: Structure) -> bool:
 
 def is_dense_with_few_constraints(facts: Structure) -> bool:
     """Whether Newton's steps cost ever less as unknowns become fixed, unlike interior ones."""
-    return facts.matrix.hessian.is_dense and facts.matrix.constraints <= tuning.FEW_CONSTRAINTS
+    Q = facts.matrix.hessian
+    return (Q.is_dense or Q.matrix_free) and facts.matrix.constraints <= tuning.FEW_CONSTRAINTS
 
 
 def is_wide_and_separable(facts: Structure) -> bool:

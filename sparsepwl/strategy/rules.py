@@ -2,6 +2,7 @@
 
 from ..methods.dense.small import small_active_set
 from ..methods.first_order.accelerated import accelerated, accelerated_from_path, brief_accelerated
+from ..methods.first_order.conjugate import conjugate
 from ..methods.first_order.multipliers import multipliers
 from ..methods.first_order.relaxation import relaxation, underrelaxation
 from ..methods.interior.path_following import brief_interior, interior
@@ -10,6 +11,7 @@ from ..methods.multilevel.tnnmg import multilevel
 from ..methods.newton import semismooth as newton
 from ..methods.newton.condensation import condensation
 from ..methods.newton.dual import dual_newton
+from ..methods.newton.fronts import fronts
 from ..methods.newton.homotopy import homotopy
 from ..methods.newton.proximal import augmented_lagrangian, moreau_yosida, proximal
 from ..methods.simplex.highs import farkas, simplex
@@ -39,6 +41,8 @@ METHODS = (
     Rule("newton with an error bound",  small_active_set,       automatic & small_and_definite),
     Rule("newton (plain)",              newton.plain,           asked_for_newton, last=True),
     Rule("multilevel with rows",        constrained_multilevel, mesh_with_constraints, on=make.multigrid),
+    Rule("conjugate",                   conjugate,              bounds_on_an_operator),
+    Rule("newton (fronts)",             fronts,                 bounds_on_a_band),
     Rule("newton (brief)",              newton.brief,           thin_band | warm & (tomography | boxed) | tiny & ~newton_pays & ~wandering),
     Rule("condensation",                condensation,           few_bounds & (solid | ~mesh | cheap_factor), on=make.cholesky),
     Rule("underrelaxation",             underrelaxation,        convection),
@@ -80,6 +84,7 @@ BACK_ENDS = (
     Rule("krylov on A",          make.krylov_on_a,       large_gram),
     Rule("free block of AᵀA",    make.free_block,        full_gram),
     Rule("QR or augmented LU",   make.stable_factor,     huge_gram, role="factor"),
+    Rule("banded factor",        make.band_factor,       ~saddle & banded, role="factor"),
     Rule("krylov (brief)",       make.brief_krylov,      ~saddle & large),
     Rule("amg",                  make.amg,               ~saddle & laplacian),
     Rule("pyamg",                make.pyamg,             ~saddle & needs_pyamg),

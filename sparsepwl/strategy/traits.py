@@ -5,8 +5,10 @@ from typing import cast
 import numpy as np
 
 from ..core.matrix import parts
+from ..core.operator import Operator
 from ..core.options import ITERATIVE, MULTIGRIDS
 from ..core.polyline import Polyline
+from ..core.saddle import Constrained
 from ..core.shapes import Box
 from ..core.squares import Gram, LeastSquares
 from ..kernels.matrix import single_rows
@@ -186,6 +188,28 @@ def thin_band(case: Case) -> bool:
 
 
 @Trait
+def bounds_on_a_band(case: Case) -> bool:
+    """It has plain bounds, on a narrow band that is like a Laplacian."""
+    plain = automatic(case) and case.problem.shift is None and isinstance(case.problem.graph, Box)
+    return plain and banded(case) and case.facts.laplacian_like
+
+
+@Trait
+def bounds_on_an_operator(case: Case) -> bool:
+    """It is a large QP on an operator, with plain bounds and at most a few equalities."""
+    problem, Q = case.problem, case.facts.hessian
+    if not (isinstance(Q.matrix, Operator) and Q.n >= tuning.KRYLOV_FROM and problem.shift is None):
+        return False
+    if isinstance(problem, Constrained):
+        few = problem.matrix.constraints <= tuning.FEW_CONSTRAINTS
+        if not (few and np.array_equal(*problem.signs.outer_forces())):
+            return False
+        problem = problem.objective_part
+    plain = problem.minimize and isinstance(problem.graph, Box) and case.options.method == "auto"
+    return plain and bool(problem.graph.acts.any())
+
+
+@Trait
 def short_time_step(case: Case) -> bool:
     """A mesh with a dominant diagonal. It is easy unless x decays to zero, where a front creeps."""
     facts, plain = case.facts, case.options.method == "auto" and case.problem.shift is None
@@ -213,13 +237,14 @@ def wandering(case: Case) -> bool:
 
 @Trait
 def few_bounds(case: Case) -> bool:
-    """So few unknowns of a QP on a mesh have bounds that a dense QP on them costs little."""
+    """So few unknowns of a symmetric mesh have a bound, an l1 term or a curve that a dense problem
+    on them costs little."""
     facts, options, problem, graph = case.facts, case.options, case.problem, case.problem.graph
-    plain = problem.minimize and problem.shift is None and not problem.least_squares
-    large = facts.sparse and facts.n >= tuning.MULTILEVEL_FROM and isinstance(graph, Box)
+    plain = facts.matrix.symmetric and problem.shift is None and not problem.least_squares
+    large = facts.sparse and facts.n >= tuning.MULTILEVEL_FROM
     if not (plain and large and options.method == "auto"):
         return False
-    count = np.count_nonzero(graph.moves & (np.isfinite(graph.lower) | np.isfinite(graph.upper)))
+    count = np.count_nonzero(graph.moves & graph.acts)
     if not 0 < count <= tuning.FEW_BOUNDS * facts.n or options.linear_solver not in (
         "auto",
         "cholmod",
@@ -301,7 +326,7 @@ def few_constraints(case: Case) -> bool:
 
 @Trait
 def newton_pays(case: Case) -> bool:
-    """There is no constraint, a start, or only a few constraints on a large or dense Q."""
+    """There is no constraint, a start, or only a few on a Q that is large, dense or an operator."""
     if not saddle(case) or case.warm:
         return True
     return few_constraints(case) or classes.is_dense_with_few_constraints(case.facts)
@@ -317,6 +342,7 @@ def boxed(case: Case) -> bool:
         large = case.options.linear_solver == "auto" and facts.nnz < 2**31
     else:
         large = classes.is_dense_with_few_constraints(facts) and facts.n >= tuning.COORDINATE_FROM
+        large = large and facts.stored
     widths = (problem.graph.upper - problem.graph.lower)[problem.primal]
     return large and bool(np.isfinite(widths).all())
 
@@ -452,10 +478,16 @@ def filled(case: Case) -> bool:
 
 
 @Trait
+def banded(case: Case) -> bool:
+    """It is not tiny, and has at most five diagonals on either side of the main one."""
+    return not tiny(case) and case.facts.banded
+
+
+@Trait
 def large(case: Case) -> bool:
     """A few iterations cost little beside a factorization."""
     facts = prices(case).facts
-    thin = not filled(case) and prices(case).definite and facts.thin
+    thin = not filled(case) and facts.thin
     return not huge_gram(case) and facts.n >= tuning.KRYLOV_FROM and not thin
 
 

@@ -30,7 +30,7 @@ def test_missing_cholmod_names_the_line_that_installs_it(monkeypatch):
     monkeypatch.setattr(back_ends, "sparse_cholesky", lambda: superlu.SuperLU)
     with pytest.raises(pwl.InputError, match="pip install"):
         pwl.solve(laplacian(5), np.ones(5), linear_solver="cholmod")
-    assert pwl.solve(laplacian(500), np.ones(500)).stats.linear_solver == "superlu"
+    assert pwl.solve(laplacian(20, 25), np.ones(500)).stats.linear_solver == "superlu"
 
 
 def test_without_cholmod_a_wide_stencil_is_iterated_on(monkeypatch):
@@ -73,17 +73,17 @@ def exhaust(linear, match="refused"):
     ("array", "expected"),
     [
         (lambda: laplacian(100), "dense krylov:11000"),
-        (lambda: laplacian(101), "superlu krylov:11100"),
+        (lambda: laplacian(101), "banded krylov:11100"),
         (lambda: np.eye(200) + 1, "dense krylov:20200"),
         (lambda: sparse.csr_array(np.eye(200) + 1), "dense krylov:20200"),
         (lambda: np.eye(1000) + 1, "krylov:40 dense krylov:21000"),
-        (lambda: laplacian(3000), "superlu krylov:23000"),
+        (lambda: laplacian(3000), "banded krylov:23000"),
         (lambda: laplacian(27, 37), "superlu krylov:20999"),
         (lambda: laplacian(25, 40), "krylov:120 superlu krylov:21000"),
-        (lambda: sparse.triu(laplacian(3000)), "krylov:120 superlu krylov:23000"),
+        (lambda: sparse.triu(laplacian(3000)), "banded krylov:23000"),
         (lambda: laplacian(250, 250), "krylov:120 amg:150 superlu krylov:82500"),
         (lambda: abs(laplacian(250, 250)), "krylov:120 superlu krylov:82500"),
-        (lambda: sparse.triu(laplacian(20_000)), "krylov:120 superlu krylov:40000"),
+        (lambda: sparse.triu(laplacian(20_000)), "banded krylov:40000"),
         (lambda: laplacian(22, 22, 22), "krylov:120 superlu krylov:30648"),
         (lambda: sparse.tril(laplacian(22, 22, 22)), "krylov:120 superlu krylov:30648"),
     ],

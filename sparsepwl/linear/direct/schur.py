@@ -9,6 +9,7 @@ from ...core.matrix import to_dense
 from ...core.saddle import Saddle
 from ...core.types import Indices, Mask, Vector
 from ...kernels.matrix import same
+from ..iterative.krylov import Krylov
 from ..multigrid.backend import Multigrid
 from ..projected import DEPENDENT, Projected
 from ..protocol import Backend, Breakdown, Forwarding, SlowConvergence
@@ -39,7 +40,8 @@ def responses(C: Vector, solve: Callable[[Vector], Vector], weight: Vector | Non
 class Schur(Forwarding):
     """Eliminates x by a back end for Q, so that C enters neither its factor nor its hierarchy.
 
-    That takes a solve for each row. With multigrid, one projected iteration serves them all.
+    That takes a solve for each row. With multigrid or an operator, one projected iteration serves
+    them all.
     """
 
     least_shift = 1e-12
@@ -51,12 +53,12 @@ class Schur(Forwarding):
         self._projected: Projected | None = None
         self._projects = False
 
-    def projected(self, multigrid: Multigrid) -> Projected:
-        """The iteration on this multigrid, with the responses that it has so far."""
-        if not (self._projected and self._projected.inner is multigrid):
-            require_memory(Cost(0.0, 16.0 * multigrid.matrix.n * self.matrix.constraints), "dense")
+    def projected(self, inner: Krylov) -> Projected:
+        """The iteration on this back end, with the responses that it has so far."""
+        if not (self._projected and self._projected.inner is inner):
+            require_memory(Cost(0.0, 16.0 * inner.matrix.n * self.matrix.constraints), "dense")
             C = np.ascontiguousarray(to_dense(self.matrix.C))
-            self._projected = Projected(multigrid, C, self.matrix.Q.diagonal)
+            self._projected = Projected(inner, C, self.matrix.Q.diagonal)
         return self._projected
 
     @property
@@ -75,7 +77,13 @@ class Schur(Forwarding):
         self.current.prepare(shift[:n], free[:n])
         inner = getattr(self.current, "current", None)
         self._projects = False
-        if isinstance(inner, Multigrid) and inner.definite and self.matrix.constraints <= _FEW:
+        suits = isinstance(inner, Multigrid) or self.matrix.matrix_free
+        if (
+            suits
+            and isinstance(inner, Krylov)
+            and inner.definite
+            and self.matrix.constraints <= _FEW
+        ):
             with inner.pool:
                 self.projected(inner).prepare(shift[:n], free[:n])
             self.projected(inner).hold(free[n:], shift[n:])
@@ -100,11 +108,15 @@ class Schur(Forwarding):
         self._factor = lapack.dgetrf(complement)[:2] if len(self._rows) else None
         self._system = shift, free
 
-    def _solve_projected(self, projected: Projected, rhs: Vector) -> Vector:
+    def _solve_projected(self, projected: Projected, rhs: Vector, tolerance: Vector) -> Vector:
+        """Multigrid gains a few digits at a time. Plain CG would lose its pace at each restart."""
         n, (shift, free) = self.matrix.Q.n, self._asked
-        weight = free[:n] / np.sqrt(np.abs(self.matrix.Q.diagonal) + shift[:n])
+        if self.matrix.matrix_free:
+            weight, goal = free[:n] / tolerance[:n], 1.0
+        else:
+            weight, goal = free[:n] / np.sqrt(np.abs(self.matrix.Q.diagonal) + shift[:n]), 0.0
         with projected.inner.pool:
-            return np.append(*projected.correction(rhs[:n], rhs[n:], weight, 0.0))
+            return np.append(*projected.correction(rhs[:n], rhs[n:], weight, goal))
 
     def _solve_inner(self, rhs: Vector) -> Vector:
         size = np.abs(rhs / self._scale).max(initial=0.0, where=self._free)
@@ -114,8 +126,8 @@ class Schur(Forwarding):
         n, result = self.matrix.Q.n, np.zeros(len(rhs))
         if self._projects and self._projected:
             try:
-                return self._solve_projected(self._projected, rhs)
-            except SlowConvergence:  # the back end of Q can tell whether multigrid is to blame
+                return self._solve_projected(self._projected, rhs, tolerance)
+            except SlowConvergence:  # the back end of Q can tell whether it is to blame
                 self._projects = False
                 self._eliminate(*self._asked)
         x = result[:n] = self._solve_inner(rhs[:n])

@@ -83,3 +83,31 @@ def test_the_few_bounds_that_hold_a_beam_cost_two_large_dense_factors(monkeypatc
     assert violation(matrix, load * bottom, result.x, -ub, ub) < 1e-13
     assert 0 < np.count_nonzero(result.active_mask) < 100
     assert np.count_nonzero(np.array(sizes) > bottom.sum() / 2) == 2
+
+
+def test_friction_that_spreads_and_bounds_that_change_keep_the_factor(monkeypatch):
+    made, original = [], Trailing.__init__
+    monkeypatch.setattr(Trailing, "__init__", lambda *given: made.append(original(*given)))
+    solver, n, rng = pwl.Solver.qp(Q), len(BOTTOM), np.random.default_rng(0)
+    normal = np.flatnonzero(BOTTOM)
+    for count in 0, 20, 90, 250, 40:
+        x, l1, lb = 1e-3 * rng.normal(size=n), np.zeros(n), np.full(n, -np.inf)
+        slip = normal[:count] - n // 2
+        l1[slip], x[slip[::2]], lb[normal] = 1e-3, 0.0, x[normal] - 1e-3 * (normal % 3 > 0)
+        ub = np.where(np.arange(n) == normal[count], x, np.inf)
+        lb[normal[count]] = x[normal[count]]
+        result = solver.solve(1e-3 * (x == lb) - l1 * np.sign(x) - Q @ x, lb=lb, ub=ub, l1=l1)
+        assert (result.status, result.stats.method) == ("solved", "condensation")
+        assert np.abs(result.x - x).max() < 1e-9
+        assert not result.x[slip[::2]].any()
+    assert len(made) == 2
+
+
+@pytest.mark.parametrize("points", [None, ([-1, 0, 0, 1], [-1, 0, 0.5, 2.5])])
+def test_a_clip_or_a_curve_on_few_unknowns(points):
+    x = np.random.default_rng(0).uniform(-1, 1, len(BOTTOM))
+    force = np.interp(x, *points) if points else np.maximum(x, 0)
+    phi = points and pwl.PiecewiseLinear(*points)
+    result = pwl.solve(Q, Q @ x + BOTTOM * force, weights=1.0 * BOTTOM, phi=phi)
+    assert (result.status, result.stats.method) == ("solved", "condensation")
+    assert np.abs(result.x - x).max() < 1e-8
