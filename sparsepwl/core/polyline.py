@@ -55,7 +55,7 @@ class Polyline(Graph):
 
     @cached
     def acts(self) -> Mask:  # type: ignore[override]
-        return np.broadcast_to(self.curves.ys.any(axis=0)[self.curve], self.weights.shape)
+        return np.broadcast_to(np.take(self.curves.ys.any(axis=0), self.curve), self.weights.shape)
 
     def _at(self, table: np.ndarray, k: Segments | int) -> np.ndarray:
         if isinstance(k, int):

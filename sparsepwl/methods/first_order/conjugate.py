@@ -66,8 +66,8 @@ def _descend(run: Run) -> Vector | None:
         if not error > _MARGIN * run.options.tol * size or stall.reached(error):
             break
         descent = face.weight * force
-        before, rho = rho, force @ descent
-        direction *= free * max((rho - old @ descent) / before, 0.0)  # Polak and Ribière
+        before, rho = rho, float(force @ descent)
+        direction *= free * max((rho - float(old @ descent)) / before, 0.0)  # Polak and Ribière
         direction -= descent
         direction -= face.move(face.C @ direction)
         image, old = own.product(direction), force
