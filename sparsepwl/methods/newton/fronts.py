@@ -12,7 +12,7 @@ import numpy as np
 from ...core.problem import Problem
 from ...core.residual import Point
 from ...core.types import ROUNDING, Segments, Vector
-from ...kernels.band import release
+from ...kernels.fronts import release
 from ...linear.chain import FallbackChain
 from ...linear.direct.banded import Banded
 from ..run import Outcome, Run
