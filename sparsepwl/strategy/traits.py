@@ -202,7 +202,7 @@ def bounds_on_an_operator(case: Case) -> bool:
         return False
     if isinstance(problem, Constrained):
         few = problem.matrix.constraints <= tuning.FEW_CONSTRAINTS
-        if not (few and np.array_equal(*problem.signs.outer_forces())):
+        if not few or problem.signs.acts.any():  # only an equality leaves its multiplier free
             return False
         problem = problem.objective_part
     plain = problem.minimize and isinstance(problem.graph, Box) and case.options.method == "auto"

@@ -96,7 +96,7 @@ class _Face:
         self._free: Mask | None = None
         if whole.saddle:
             whole = cast(Constrained, whole)
-            self.C, self._b = to_dense(whole.matrix.C), whole.q[n:] + whole.signs.outer_forces()[0]
+            self.C, self._b = to_dense(whole.matrix.C), whole.q[n:]
             self._lengths = np.sqrt(self.C**2 @ self._inverse) + np.finfo(float).tiny ** 0.25
 
     def choose(self, free: Mask) -> None:

@@ -46,6 +46,7 @@ def test_equalities_cost_no_products_of_their_own(rows):
 
 def test_inequalities_share_one_iteration():
     one, six = (planted(ROWS[:m], np.inf, x0=X * (1 + 1e-3)) for m in (1, 6))
+    assert six[0].stats.method == "newton"
     assert six[1] < 1.5 * one[1]
 
 
