@@ -57,6 +57,7 @@ BLOCKS = {
         Pair("calls", _CONTROL, ("PIQP",), own="A warm Solver"),
         cost=True,
     ),
+    "sequences": Comparison("the rival", Pair("sequences", "{Job}", ("Rival",)), cost=True),
     "startup": Comparison(
         "the second call",
         Pair("startup", "{Problem}", ("Its second",), own="A process's first call"),

@@ -21,6 +21,7 @@ NAMES = (
     "scaling",
     "backends",
     "calls",
+    "sequences",
     "startup",
     "reading",
     "distributed",
