@@ -23,13 +23,22 @@ class Curves(NamedTuple):
     slopes: Vector
     x0: Vector
     y0: Vector
+    #: Which segments are not vertical, and whether there are others.
+    free: Mask
+    has_verticals: bool
+    #: Each curve's mean slope where it has one, or None if no curve has.
+    typical: Vector | None
 
     @classmethod
     def through(cls, xs: Vector, ys: Vector, first: Any = 0.0, last: Any = 0.0) -> "Curves":
         """From at least three corners, and the slopes of the first and the last segment."""
         xs, ys = (np.array(each, float, order="C") for each in np.broadcast_arrays(xs, ys))
         ends = (np.full(xs.shape[1], slope, float) for slope in (first, last))
-        return cls(xs, ys, *segments(xs, ys, *ends))
+        slopes, x0, y0 = segments(xs, ys, *ends)
+        free, typical = xs[:-1] < xs[1:], None
+        if slopes.any():
+            typical = slopes.sum(axis=0) / np.maximum(np.count_nonzero(slopes, axis=0), 1)
+        return cls(xs, ys, slopes, x0, y0, free, not free.all(), typical)
 
 
 class Polyline(Graph):
@@ -42,11 +51,9 @@ class Polyline(Graph):
         self.lower, self.upper = (
             np.broadcast_to(curves.xs[k, self.curve], weights.shape) for k in (0, -1)
         )
-        self._free = curves.xs[:-1] < curves.xs[1:]
-        self.has_verticals = not self._free.all()
-        if curves.slopes.any():
-            sloping = np.maximum(np.count_nonzero(curves.slopes, axis=0), 1)
-            self.slope = weights * (curves.slopes.sum(axis=0) / sloping)[self.curve]
+        self._free, self.has_verticals = curves.free, curves.has_verticals
+        if curves.typical is not None:
+            self.slope = weights * curves.typical[self.curve]
 
     @cached
     def compiled(self) -> Curve:

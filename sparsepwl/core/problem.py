@@ -13,7 +13,7 @@ from .graph import Graph
 from .matrix import SHORT, Matrix
 from .records import replaced
 from .scaling import equilibrium
-from .types import EPSILON, Mask, Segments, Vector
+from .types import EPSILON, TINY, Mask, Segments, Vector
 
 #: Negative curvature within this share of the diagonal is rounding, even in double precision.
 SEMIDEFINITE = 1e-9
@@ -102,6 +102,16 @@ class Problem:
     def couplings(self) -> Vector:
         """|A| unit, without the shift: the sum of each row over the equilibrated unknowns."""
         return self.matrix.abs_dot(self.unit) if (sums := self._scales[2]) is None else sums
+
+    def row_sizes(self, shift: Vector | None) -> Vector:
+        """`stiffness`, but no more than the rows of `matrix` + diag(shift) that are not empty.
+
+        The equilibration counts a typical slope of φ, which can dwarf a row on a flat segment.
+        """
+        if self.graph.slope is None or self.matrix.matrix_free:
+            return self.stiffness
+        own = self.couplings / self.unit + (0.0 if shift is None else shift)
+        return np.where(own > TINY, np.minimum(own, self.stiffness), self.stiffness)
 
     def margins(self, shift: Vector | None) -> Vector:
         """How far the diagonal of `matrix` + diag(shift) outweighs each row, when equilibrated."""

@@ -5,6 +5,8 @@ An array may hold the unknowns of several problems, one in each row.
 
 import numpy as np
 
+from libc.math cimport INFINITY, isfinite
+
 from .checks cimport require
 
 cdef object empty = np.empty, contiguous = np.ascontiguousarray, int32 = np.int32
@@ -151,6 +153,23 @@ cdef class Curve:
                     out[i] = resolve(&self.phi, i, 1 / lengths[i], v[i], 0.0)
         return result
 
+    def roots(self, const double[::1] own, const double[::1] q):
+        """The least and the greatest x with own x + q + φ(x) ∋ 0, for own ≥ 0.
+
+        Where φ never reaches -q they are those at which it comes nearest.
+        """
+        cdef Py_ssize_t i, n = self.n
+        cdef double[:, ::1] out = (result := empty((2, n)))
+        require(own.shape[0] == q.shape[0] == n)
+        with nogil:
+            for i in range(n):
+                if own[i] > 0:
+                    out[0, i] = out[1, i] = resolve(&self.phi, i, own[i], 0.0, q[i])
+                else:
+                    out[0, i] = _inverse(&self.phi, i, -q[i], False)
+                    out[1, i] = _inverse(&self.phi, i, -q[i], True)
+        return result
+
     def measure(
         self,
         const double[::1] x,
@@ -180,6 +199,29 @@ cdef class Curve:
                 residual, driven = larger(residual, share), larger(driven, share * only[q[i] != 0])
                 error = larger(error, scale[i] * miss * only[share > rounding()])
         return residual, driven, error, size
+
+
+cdef inline double _inverse(const Phi* p, Py_ssize_t i, double y, bint greatest) noexcept nogil:
+    """The least or the greatest x at which φ is nearest to y."""
+    cdef double left, right, end
+    if p.kind != POLYLINE:
+        left, right = at(p.left, i), at(p.right, i)
+        if p.kind == BOX:
+            end = right if y > 0 else left
+            return end if y != 0 and isfinite(end) else right if greatest else left
+        y = clip(y / at(p.weights, i), left, right) if left < right else left
+        if greatest:
+            return y if y < right else INFINITY
+        return y if y > left else -INFINITY
+    cdef Py_ssize_t c = _column(p, i)
+    y = clip(y / at(p.weights, i), p.ys[c], p.ys[p.count * p.width + c])
+    cdef Py_ssize_t e = _search(p, p.ys, c, y, not greatest) * p.width + c
+    left, right = p.xs[e], p.xs[e + p.width]
+    if not p.slopes[e] > 0:
+        return right if greatest else left
+    if y == p.ys[e] or y == p.ys[e + p.width]:
+        return left if y == p.ys[e] else right
+    return clip(p.x0[e] + (y - p.y0[e]) / p.slopes[e], left, right)
 
 
 cdef inline Py_ssize_t _fitting(Py_ssize_t n, Py_ssize_t size) except -1:

@@ -5,7 +5,7 @@ from ..core.types import EPSILON, Mask, Vector
 from .protocol import Backend, Breakdown
 from .refined import Refined
 
-#: The first shift, relative to the diagonal.
+#: The first shift, relative to each row of the Jacobian.
 _TINY = 1e-13
 
 
@@ -37,7 +37,7 @@ class Regularized:
         self._system = shift, free
         if self._rung:
             problem, share = self._problem, _TINY if self._rung == 1 else SEMIDEFINITE
-            extra = share * problem.stiffness if self._rung < 3 else problem.allowance
+            extra = share * problem.row_sizes(shift) if self._rung < 3 else problem.allowance
             shift = extra if shift is None else shift + extra
         try:
             self.inner.prepare(shift, free)

@@ -1,6 +1,6 @@
 """Turns what callers say of φ into a graph: bounds, an l1 term, a clip, or a curve of their own."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,6 +64,11 @@ class PiecewiseLinear:
             steep = ~np.isfinite(dx + dy) | ((dx > 0) & np.isinf(dy / dx))
         if steep.any():
             raise InputError(f"the slope after point {_place(steep)} is beyond the range of floats")
+        #: Its tables, without and with a last curve that is zero, once they have been needed.
+        self._tables: dict[bool, Curves] = {}
+
+    def __deepcopy__(self, _: object) -> Self:
+        return self  # it never changes, so copies may share the tables
 
     def __reduce__(self) -> tuple[type, tuple[Vector, Vector]]:
         return type(self), (self._x, self._y)
@@ -135,7 +140,9 @@ def weighted_graph(weights: Any, clip: Any, phi: Any, n: int) -> Graph:
     count = np.broadcast_shapes(phi._x.shape, phi._y.shape)[:-1]
     if count not in ((), (1,), (n,)):
         raise InputError(f"phi has {count[0]} curves, but there are {n} unknowns")
-    curves = _tables(phi, zero)
+    if zero not in phi._tables:
+        phi._tables[zero] = _tables(phi, zero)
+    curves = phi._tables[zero]
     if not zero:
         return Polyline(curves, weights)
     last = curves.xs.shape[1] - 1

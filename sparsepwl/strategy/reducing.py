@@ -13,6 +13,7 @@ from ..methods.dense.active_set import ActiveSet
 from ..methods.dense.lawson_hanson import LawsonHanson, serves
 from ..reductions.columns import Columns, Together
 from ..reductions.conditions import OptimalityConditions
+from ..reductions.decoupled import Decoupled
 from ..reductions.orthogonal import QRFirst, QRLast
 from ..reductions.ray import FeasibleRay
 from ..reductions.singletons import Singletons
@@ -61,6 +62,12 @@ def qr_last(case: Case, kept: Any) -> Reduction:
 
 def columns(case: Case, kept: Any) -> Reduction:
     return Columns(case.facts.work, partial(_together, case.facts))
+
+
+def decoupled(case: Case, kept: Any) -> Reduction:
+    if kept and kept.matrix is case.problem.matrix:
+        return kept
+    return Decoupled(case.problem.matrix, case.made["decoupled"], case.facts.work)
 
 
 def feasible_ray(case: Case, kept: Any) -> Reduction:

@@ -29,6 +29,7 @@ REDUCTIONS = (
     Rule("QR factor (last)",      reducing.qr_last,        fits_one_qr & ~small_and_ill_conditioned & ~many_columns),
     Rule("optimality conditions", reducing.conditions,     has_constraints),
     Rule("columns",               reducing.columns,        many_columns),
+    Rule("decoupled rows",        reducing.decoupled,      empty_rows),
     Rule("feasible ray",          reducing.feasible_ray,   saddle),
     Rule("yielding limits",       reducing.yielding,       saddle),
     Rule("working sets",          reducing.working_sets,   automatic & large_lasso),

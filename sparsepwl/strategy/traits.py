@@ -12,6 +12,7 @@ from ..core.squares import Gram, LeastSquares
 from ..kernels.matrix import single_rows
 from ..linear.direct.fill import fits
 from ..methods.dense.lawson_hanson import serves
+from ..reductions.decoupled import decoupled
 from ..reductions.substitution import own_unknowns
 from . import matrix_classes as classes
 from . import tuning
@@ -107,6 +108,18 @@ def own_unknowns_on_a_mesh(case: Case) -> bool:
         return False
     own = case.made["own unknowns"] = own_unknowns(problem, tuning.SHORT_ROW)
     return int(np.count_nonzero(own < 0)) <= min(len(own) - 1, tuning.FEW_CONSTRAINTS)
+
+
+@Trait
+def empty_rows(case: Case) -> bool:
+    """Some unknown has neither an entry in its row nor one in its column."""
+    problem, matrix = case.problem, case.problem.matrix
+    if problem.saddle or problem.least_squares or problem.constraints or not matrix.is_stored:
+        return False
+    if problem.shift is not None or np.count_nonzero(matrix.diagonal) == matrix.n:
+        return False
+    lone = case.made["decoupled"] = decoupled(matrix)
+    return not matrix.diagonal[lone].all()
 
 
 @Trait
