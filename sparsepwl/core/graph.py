@@ -59,6 +59,10 @@ class Graph(ABC):
     def jacobian(self, segments: Segments) -> tuple[Vector | None, Mask | None]:
         """The slopes and the free unknowns. None stands for no slope, or for all free."""
 
+    def turns(self, old: Segments, new: Segments) -> int:
+        """How many unknowns turn a corner between these segments."""
+        return int(np.count_nonzero(old != new))
+
     def place(self, segments: Segments, x: Vector | float) -> Vector:
         """x, with the unknowns that these segments fix moved there."""
         return self.compiled.place(segments, x)

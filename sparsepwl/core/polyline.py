@@ -10,7 +10,7 @@ from ..kernels.phi import Curve
 from .cached import cached
 from .graph import Graph
 from .shapes import Box
-from .types import Indices, Mask, Segments, Vector
+from .types import TINY, Indices, Mask, Segments, Vector
 
 
 class Curves(NamedTuple):
@@ -73,6 +73,16 @@ class Polyline(Graph):
             None if self.slope is None else self.weights * self._at(self.curves.slopes, segments)
         )
         return slopes, self._at(self._free, segments) if self.has_verticals else None
+
+    def turns(self, old: Segments, new: Segments) -> int:
+        """Without jumps, each counts by its relative change of slope: a gentle bend is no front."""
+        if self.has_verticals:
+            return super().turns(old, new)
+        moved = np.flatnonzero(old != new)
+        curve = self.curve if isinstance(self.curve, int) else self.curve[moved]
+        first, second = (self.curves.slopes[k[moved] - self.first, curve] for k in (old, new))
+        steeper = np.maximum(first, second)
+        return round(float(np.sum(1 - np.minimum(first, second) / (steeper + TINY))))
 
     def energy(self, x: Vector) -> float:
         """Only Σ l1 |x| enters an objective, and that is x φ(x)."""

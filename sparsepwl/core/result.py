@@ -163,7 +163,7 @@ class Result:
         The projection A x, from `project_cone`.
     error_estimate : float or None
         The estimated relative error of `x` in the maximum norm. It is 1 where the problem does not
-        determine `x`, and None unless the run is `solved`.
+        determine `x` outside its empty rows, and None unless the run is `solved`.
     multipliers : ndarray of shape (p,) or None
         The Lagrange multipliers y of the p rows of `constraints`. Each is positive at its row's
         upper limit, and negative at the lower one. None without constraints.

@@ -22,6 +22,9 @@ cdef struct Phi:
     const double* x0
     const double* y0
     const int* curve
+    # For each curve the segment that was last found, or NULL. It is checked before it is used, so
+    # no result depends on it, and threads may overwrite one another's.
+    volatile int* hints
     Py_ssize_t curve_step, width
     int first, count
 
@@ -74,6 +77,10 @@ cdef inline int _search(
     """The last segment whose lower corner is below t, or at it unless `strictly`."""
     cdef int k = 0, beyond = p.count, middle
     cdef double corner
+    if p.hints:
+        middle = p.hints[c]
+        if table[middle * p.width + c] < t < table[(middle + 1) * p.width + c]:
+            return middle
     while beyond - k > 1:
         middle = (k + beyond) // 2
         corner = table[middle * p.width + c]
@@ -81,6 +88,8 @@ cdef inline int _search(
             k = middle
         else:
             beyond = middle
+    if p.hints and table == p.xs:
+        p.hints[c] = k
     return k
 
 
@@ -169,6 +178,9 @@ cdef inline int segment_near(
         inward = (pull > slack) | ((pull >= -slack) & (preferred == 0))
         return k * (1 - (inward & (x == _end(p, i, k, x)) & (at(p.left, i) < at(p.right, i))))
     c, weight = _column(p, i), at(p.weights, i)
+    k = _row(p, preferred)
+    if p.xs[k * p.width + c] < x < p.xs[(k + 1) * p.width + c]:
+        return k + p.first
     k = max(preferred - p.first, _search(p, p.ys, c, (-g - slack) / weight, True))
     k = min(k, _search(p, p.ys, c, (-g + slack) / weight, False))
     k = min(max(k, _search(p, p.xs, c, x, True)), _search(p, p.xs, c, x, False))
@@ -243,13 +255,18 @@ cdef inline double resolve(
         return x
     cdef Py_ssize_t e, c = _column(p, i)
     cdef int k = 0, beyond = p.count, half
+    # With a hint the search first steps away from it in growing strides, and bisects after that.
+    cdef int guess = p.hints[c] if p.hints else 0, stride = 1
     while beyond - k > 1:
-        half = (k + beyond) // 2
+        half = guess if k < guess < beyond else (k + beyond) // 2
         e = half * p.width + c
         if own * p.xs[e] + weight * p.ys[e] <= own * x - g:
-            k = half
+            k, guess = half, half + stride if half == guess else 0
         else:
-            beyond = half
+            beyond, guess = half, half - stride if half == guess else 0
+        stride += stride if guess else 0
+    if p.hints:
+        p.hints[c] = k
     e = k * p.width + c
     x -= (g + weight * _line(p, k, c, x)) / (own + weight * p.slopes[e])
     return clip(x, p.xs[e], p.xs[e + p.width])

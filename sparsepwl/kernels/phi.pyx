@@ -11,6 +11,8 @@ from .checks cimport require
 
 cdef object empty = np.empty, contiguous = np.ascontiguousarray, int32 = np.int32
 cdef object asarray = np.asarray
+# With more segments than this, a search of many curves waits for memory, and hints pay.
+cdef int _SHORT = 8
 
 
 cdef class Curve:
@@ -20,6 +22,7 @@ cdef class Curve:
         """A box has no weights, and a polyline has `tables` and `curve` in place of corners."""
         cdef const double[:, ::1] table
         cdef const int[::1] columns
+        cdef int[::1] hints
         cdef const double* starts[5]
         cdef Py_ssize_t k
         self.n, self._arrays = n, []
@@ -44,6 +47,10 @@ cdef class Curve:
             require(0 <= columns[k] < self.phi.width)
         self.phi.curve, self.phi.curve_step = &columns[0] if n else NULL, columns.shape[0] > 1
         self._arrays.append(columns)
+        if self.phi.width > 1 and self.phi.count > _SHORT:
+            hints = np.zeros(self.phi.width, int32)
+            self._arrays.append(hints)
+            self.phi.hints = &hints[0]
 
     cdef Values _values(self, array) except *:
         cdef const double[:] view = array

@@ -11,6 +11,7 @@ from .pattern import same_pattern
 from .protocol import Backend, Forwarding, OutOfMemory, SlowConvergence, TooLarge, Work
 
 Result = TypeVar("Result")
+_FAILURES = SlowConvergence, TooLarge, MemoryError
 
 
 def fall_back(
@@ -33,6 +34,10 @@ def fall_back(
         resume()
 
 
+def _attempt(backend: Backend) -> tuple[str, float]:
+    return backend.name, getattr(backend, "budget", 0.0)
+
+
 class FallbackChain(Forwarding):
     _remaining: Iterator[Backend]
     #: The back ends for a saddle point matrix that it has moved on from.
@@ -53,6 +58,8 @@ class FallbackChain(Forwarding):
         self.matrix, self._wanted, self._candidates = matrix, wanted, candidates
         self._multigrid, self._cholesky = multigrid, cholesky
         self._definite, self._updated = matrix.symmetric or wanted == "cholmod", False
+        #: The iterations that have been too slow, each by its name and its budget.
+        self._slow: set[tuple[str, float]] = set()
         self._restart()
 
     def accepts(self, matrix: Matrix) -> bool:
@@ -67,6 +74,14 @@ class FallbackChain(Forwarding):
     def update(self, matrix: Matrix) -> None:
         self.matrix, self._updated = matrix, True
         self._take(self.current)
+
+    def follow(self, earlier: "FallbackChain") -> None:
+        """Pass over the iterations that were too slow on a similar matrix of another pattern."""
+        try:
+            while _attempt(self.current) in earlier._slow and self._give_up():
+                pass
+        except TooLarge:
+            self._restart()
 
     def allow_indefinite(self) -> bool:
         if not self._definite or self._wanted == "cholmod":
@@ -106,9 +121,14 @@ class FallbackChain(Forwarding):
         self, action: Callable[[], Result], resume: Callable[[], object] = lambda: None
     ) -> Result:
         try:
-            return fall_back(action, (SlowConvergence, TooLarge, MemoryError), self.advance, resume)
+            return fall_back(action, _FAILURES, self._give_up, resume)
         except MemoryError:
             raise OutOfMemory(self.name) from None
+
+    def _give_up(self) -> bool:
+        if not self.current.exact:
+            self._slow.add(_attempt(self.current))
+        return self.advance()
 
     def advance(self) -> bool:
         """Move on to the next candidate. Returns whether there is one."""

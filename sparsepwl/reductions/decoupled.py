@@ -86,7 +86,10 @@ class Decoupled(Reduction):
         if len(self._rest):
             found = inner(replaced(self.apply(task), options=seeing(task.options, whole)))
         else:
-            point, stats = (alone.x, alone.gradient, residual), stats_of(self._work, "newton", "dense")
+            point, stats = (
+                (alone.x, alone.gradient, residual),
+                stats_of(self._work, "newton", "dense"),
+            )
             found = build_result(problem, point, (Status.solved, SOLVED), task.history, stats, 0.0)
         kept = slice(len(self._rest))
         x, message, estimate = whole(found.x[kept]), found.message, found.error_estimate
@@ -102,7 +105,9 @@ class Decoupled(Reduction):
             fun=None if dual is None or found.fun is None else problem.objective(x, dual),
             dual=dual,
             active_mask=problem.graph.sides(x),
-            certificate=None if found.certificate is None else whole(found.certificate, 0 * alone.x),
+            certificate=None
+            if found.certificate is None
+            else whole(found.certificate, 0 * alone.x),
             error_estimate=None if estimate is None else max(estimate, EPSILON),
         )
 
@@ -126,7 +131,10 @@ class Decoupled(Reduction):
         row, certificate = self._lone[proofs[0]], np.zeros(len(start))
         certificate[row] = signs[proofs[0]]
         if problem.minimize:
-            status, message = Status.unbounded, "the objective falls without limit along `certificate`"
+            status, message = (
+                Status.unbounded,
+                "the objective falls without limit along `certificate`",
+            )
             message += f": row {row} is empty, and no bound stops x[{row}]"
         else:
             status, message = Status.infeasible, "there is no solution; `certificate` proves it"
@@ -134,7 +142,9 @@ class Decoupled(Reduction):
         message += f" ({len(proofs)} rows are like that)" * (len(proofs) > 1)
         at, stats = evaluate(problem, start), stats_of(self._work, "newton", "dense")
         point = at.x.copy(), at.gradient, at.residual
-        return build_result(problem, point, (status, message), task.history, stats, None, certificate)
+        return build_result(
+            problem, point, (status, message), task.history, stats, None, certificate
+        )
 
     def adjoint(self, task: Task, solution: Solution, inner: Differentiate) -> Derivatives:
         """An unknown that stays at its start has the derivative zero, as a fixed one has."""

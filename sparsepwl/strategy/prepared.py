@@ -93,6 +93,8 @@ class Prepared:
             kept.update(matrix)
             return kept
         self._chain = fallback_chain(self.facts, self.options.linear_solver)
+        if kept and abs(matrix.n - kept.matrix.n) <= tuning.SIMILAR * matrix.n:
+            self._chain.follow(kept)
         return self._chain
 
     @cached_property

@@ -24,6 +24,8 @@ MULTIGRID_FROM = 60_000, 20_000
 BRIEF, MULTIGRID, LONG = 120, 150, 2000
 #: The same for a first try on least squares (squares).
 BRIEF_SQUARES = 300
+#: A matrix whose size differs by this share is spared what was too slow on the last (sequences).
+SIMILAR = 0.25
 #: Modelled seconds of one LU factorization, beyond which it has to be asked for (auto).
 ENDLESS = 60.0
 #: From this size the multilevel method repays setting up its levels (scaling, startup).

@@ -47,6 +47,12 @@ def test_the_melting_front_is_neumanns(tmp_path):
     assert np.abs(page.fronts - page.exact).max() < page.h / 2
 
 
+def test_the_ponds_keep_their_water_and_come_to_rest(tmp_path):
+    page = run("wetting", tmp_path)
+    assert page.found == pytest.approx(page.exact, abs=1e-3)
+    assert np.sum(page.depths, axis=1) == pytest.approx(page.depths[0].sum(), rel=1e-8)
+
+
 def test_the_portfolio_agrees_with_clarabel(tmp_path):
     page = run("portfolio", tmp_path)
     for page.aversion.value, row in (100, 0), (0.2, -1):

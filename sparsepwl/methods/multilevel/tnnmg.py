@@ -66,9 +66,11 @@ def on_hierarchy(
                     state, revisited, changed = top.corrected(state.x, state.F), changed, n
                 # Solve loosely while many segments change, and to the end once none does.
                 goal = max(min(1000 * changed / n, 0.1) * state.error, _AIM * tol * state.unsettled)
-                before = changed
+                before, old = changed, state.segments
                 state, changed = top.step(state, goal, 3 if changed > 1e-3 * n else np.inf)
-                run.log(top.unknowns(state.x), state.residual, "multilevel", changed)
+                moved = int(np.count_nonzero(state.segments != old))
+                del old
+                run.log(top.unknowns(state.x), state.residual, "multilevel", moved)
                 stalled = stall.reached(state.error, changed)
                 near = state.error <= _REACH * tol * state.unsettled
                 near |= state.residual <= WITHIN_REACH * tol
@@ -170,7 +172,7 @@ class LevelProblem:
         return changed <= 0.3 * self.level.n**0.5
 
     def step(self, state: State, goal: float, most: float) -> tuple[State, int]:
-        """The next iterate, and how many unknowns changed segment."""
+        """The next iterate, and how many unknowns turned a corner."""
         self.linear.select(self.index, *self.graph.jacobian(state.segments))
         trial = state.F * (self.level.inverse != 0)
         down = self.linear.iterate(trial, self.scale, goal, most) if trial.any() else trial.copy()
@@ -180,7 +182,7 @@ class LevelProblem:
             whole = following.error < 0.1 * state.error or not self.linear.matrix.symmetric
             if whole or self.rise(state, following) <= 0:
                 break
-        return following, int(np.count_nonzero(following.segments != state.segments))
+        return following, self.graph.turns(state.segments, following.segments)
 
     def smoothed(self, x: Vector) -> State:
         """Relax x in place, and measure it."""

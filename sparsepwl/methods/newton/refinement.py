@@ -174,9 +174,16 @@ def _conclude(run: Run, step: Correction, point: Point) -> Outcome:
     rescaling_shows_error = measured is not point and not measured.is_near(tol)
     ran_off = rescaling_shows_error or has_run_off(step, measured)
     estimate = None if ran_off else step.error_estimate()
+    if measured is point and estimate and caveat(estimate) and _may_be_dwarfed(step):
+        estimate = _equilibrated_for_jacobian(run, step, point)[1].error_estimate()
     if not step.is_negligible and (proof := refute(run, -step.d)):
         return proof
     return Outcome(point) if ran_off else _solved(run, point, estimate)
+
+
+def _may_be_dwarfed(step: Correction) -> bool:
+    """Whether ‖J⁻¹‖ entered the estimate, and a typical slope of φ may be why it is large."""
+    return step.problem.graph.slope is not None and misses_small_eigenvalues(step.linear)
 
 
 def _conclude_with_constraints(run: Run, step: Correction, point: Point) -> Outcome:
