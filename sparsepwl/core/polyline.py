@@ -12,6 +12,9 @@ from .graph import Graph
 from .shapes import Box
 from .types import TINY, Indices, Mask, Segments, Vector
 
+#: With more segments than this, reading many curves waits for memory.
+_SHORT = 8
+
 
 class Curves(NamedTuple):
     """A column for each curve. Its corners may coincide, and may lie at infinity."""
@@ -38,7 +41,18 @@ class Curves(NamedTuple):
         free, typical = xs[:-1] < xs[1:], None
         if slopes.any():
             typical = slopes.sum(axis=0) / np.maximum(np.count_nonzero(slopes, axis=0), 1)
+        if len(slopes) > _SHORT and xs.shape[1] > 1 and 5 * xs.size < 2**31:
+            xs, ys, slopes, x0, y0 = _interleaved(xs, ys, slopes, x0, y0)
         return cls(xs, ys, slopes, x0, y0, free, not free.all(), typical)
+
+
+def _interleaved(*tables: Vector) -> list[Vector]:
+    """The same tables, stored curve by curve, with all that describes a segment side by side."""
+    records = np.zeros((*tables[0].T.shape, len(tables)))
+    views = [records[:, : len(table), k].T for k, table in enumerate(tables)]
+    for view, table in zip(views, tables, strict=True):
+        view[...] = table
+    return views
 
 
 class Polyline(Graph):

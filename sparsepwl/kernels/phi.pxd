@@ -3,6 +3,16 @@
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, fabs, isfinite
 
+cdef extern from *:
+    """
+    #if defined(__GNUC__)
+    #define SPARSEPWL_PREFETCH(address) __builtin_prefetch(address)
+    #else
+    #define SPARSEPWL_PREFETCH(address) ((void)0)
+    #endif
+    """
+    void _prefetch "SPARSEPWL_PREFETCH"(const double* address) noexcept nogil
+
 cdef enum:
     BOX, CLIP, POLYLINE
 
@@ -15,7 +25,8 @@ cdef struct Phi:
     int kind
     # The two corners of a box or a clip, and the weights of a clip or a polyline.
     Values left, right, weights
-    # A polyline's tables have a row for each corner or segment, and `width` columns.
+    # A polyline's tables have a row for each corner or segment. The rows are `width` apart, and
+    # `curve` has the offset of each unknown's column.
     const double* xs
     const double* ys
     const double* slopes
@@ -25,8 +36,8 @@ cdef struct Phi:
     # For each curve the segment that was last found, or NULL. It is checked before it is used, so
     # no result depends on it, and threads may overwrite one another's.
     volatile int* hints
-    Py_ssize_t curve_step, width
-    int first, count
+    Py_ssize_t curve_step, width, n
+    int first, count, hint_shift
 
 
 cdef class Curve:
@@ -63,7 +74,18 @@ cdef inline double tiny() noexcept nogil:
 
 # A polyline's segments are counted from 0 in these helpers, and c is the column of its curve.
 
+cdef inline void _announce(const Phi* p, Py_ssize_t i) noexcept nogil:
+    """Fetch the segment that this unknown is likely to need."""
+    cdef Py_ssize_t c = p.curve[i * p.curve_step]
+    cdef const double* record = p.xs + p.hints[c >> p.hint_shift] * p.width + c
+    _prefetch(record)
+    _prefetch(record + p.width + 1)
+
+
 cdef inline Py_ssize_t _column(const Phi* p, Py_ssize_t i) noexcept nogil:
+    if p.hints:  # sweeps run both ways
+        _announce(p, min(i + 8, p.n - 1))
+        _announce(p, max(i - 8, 0))
     return p.curve[i * p.curve_step]
 
 
@@ -78,7 +100,7 @@ cdef inline int _search(
     cdef int k = 0, beyond = p.count, middle
     cdef double corner
     if p.hints:
-        middle = p.hints[c]
+        middle = p.hints[c >> p.hint_shift]
         if table[middle * p.width + c] < t < table[(middle + 1) * p.width + c]:
             return middle
     while beyond - k > 1:
@@ -89,7 +111,7 @@ cdef inline int _search(
         else:
             beyond = middle
     if p.hints and table == p.xs:
-        p.hints[c] = k
+        p.hints[c >> p.hint_shift] = k
     return k
 
 
@@ -230,8 +252,8 @@ cdef inline double distance(
         low, high = weight * p.ys[(first + 1) * p.width + c], weight * p.ys[last * p.width + c]
     else:
         low = high = weight * _line(p, first, c, x)
-    low = low if x > p.xs[c] else -INFINITY
-    high = high if x < p.xs[p.count * p.width + c] else INFINITY
+    low = low if first > 0 or x > p.xs[c] else -INFINITY
+    high = high if x < p.xs[(last + 1) * p.width + c] else INFINITY
     error = fabs(g + clip(-g, low, high))
     unheld[0] = error != 0 or low == high
     return error
@@ -256,7 +278,7 @@ cdef inline double resolve(
     cdef Py_ssize_t e, c = _column(p, i)
     cdef int k = 0, beyond = p.count, half
     # With a hint the search first steps away from it in growing strides, and bisects after that.
-    cdef int guess = p.hints[c] if p.hints else 0, stride = 1
+    cdef int guess = p.hints[c >> p.hint_shift] if p.hints else 0, stride = 1
     while beyond - k > 1:
         half = guess if k < guess < beyond else (k + beyond) // 2
         e = half * p.width + c
@@ -266,7 +288,7 @@ cdef inline double resolve(
             beyond, guess = half, half - stride if half == guess else 0
         stride += stride if guess else 0
     if p.hints:
-        p.hints[c] = k
+        p.hints[c >> p.hint_shift] = k
     e = k * p.width + c
     x -= (g + weight * _line(p, k, c, x)) / (own + weight * p.slopes[e])
     return clip(x, p.xs[e], p.xs[e + p.width])

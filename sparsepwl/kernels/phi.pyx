@@ -11,8 +11,6 @@ from .checks cimport require
 
 cdef object empty = np.empty, contiguous = np.ascontiguousarray, int32 = np.int32
 cdef object asarray = np.asarray
-# With more segments than this, a search of many curves waits for memory, and hints pay.
-cdef int _SHORT = 8
 
 
 cdef class Curve:
@@ -20,11 +18,11 @@ cdef class Curve:
 
     def __cinit__(self, Py_ssize_t n, left, right, weights, tables=None, curve=None):
         """A box has no weights, and a polyline has `tables` and `curve` in place of corners."""
-        cdef const double[:, ::1] table
+        cdef const double[:, :] table
         cdef const int[::1] columns
         cdef int[::1] hints
         cdef const double* starts[5]
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, curves, apart
         self.n, self._arrays = n, []
         self.phi.kind = POLYLINE if tables is not None else BOX if weights is None else CLIP
         if weights is not None:
@@ -32,25 +30,35 @@ cdef class Curve:
         if tables is None:
             self.phi.left, self.phi.right = self._values(left), self._values(right)
             return
-        self.phi.count, self.phi.width = tables[2].shape
+        self.phi.count, curves = tables[2].shape
         self.phi.first = -(self.phi.count // 2)
+        tables = tables[:5]
+        if not tables[0].size or tables[0].strides[0] >= tables[0].strides[1] or curves == 1:
+            tables, self.phi.width, apart = [contiguous(each) for each in tables], curves, 1
+        else:  # each curve is stored in one piece
+            self.phi.width, apart = tables[0].strides[0] // 8, tables[0].strides[1] // 8
+            require(self.phi.width > 0 and curves * apart < 2**31)
+            for k in range(5):
+                require(tables[k].strides == (8 * self.phi.width, 8 * apart))
         for k in range(5):
-            table = contiguous(tables[k])
-            require(table.shape[0] == self.phi.count + (k < 2) and table.shape[1] == self.phi.width)
-            starts[k] = &table[0, 0] if self.phi.width and self.phi.count else NULL
+            table = tables[k]
+            require(table.shape[0] == self.phi.count + (k < 2) and table.shape[1] == curves)
+            starts[k] = &table[0, 0] if curves and self.phi.count else NULL
             self._arrays.append(table)
         self.phi.xs, self.phi.ys, self.phi.slopes = starts[0], starts[1], starts[2]
         self.phi.x0, self.phi.y0 = starts[3], starts[4]
         columns = contiguous(curve, int32)
         require(self.phi.count > 0 and columns.shape[0] in (1, n))
         for k in range(columns.shape[0] if n else 0):
-            require(0 <= columns[k] < self.phi.width)
+            require(0 <= columns[k] < curves)
+        if apart > 1:
+            columns = contiguous(asarray(curve) * apart, int32)
+            self.phi.hint_shift = int(apart).bit_length() - 1
+            hints = np.zeros(2 * curves, int32)
+            self._arrays.append(hints)
+            self.phi.hints, self.phi.n = &hints[0], n
         self.phi.curve, self.phi.curve_step = &columns[0] if n else NULL, columns.shape[0] > 1
         self._arrays.append(columns)
-        if self.phi.width > 1 and self.phi.count > _SHORT:
-            hints = np.zeros(self.phi.width, int32)
-            self._arrays.append(hints)
-            self.phi.hints = &hints[0]
 
     cdef Values _values(self, array) except *:
         cdef const double[:] view = array

@@ -35,6 +35,8 @@ _STALL_LIMIT = 5
 _AIM, _REACH = 0.3, 1e3
 #: Unknowns that change segment at so small an error lie on a corner, and are no front.
 _ARRIVED = 1e-12
+#: A start whose error is within this share of the right-hand side is better than the origin.
+_CLOSE = 0.05
 
 
 def multilevel(run: Run) -> Outcome:
@@ -104,7 +106,9 @@ def _first_state(run: Run, top: "LevelProblem") -> "State":
     origin = np.where(graph.moves, 0.0, graph.lower)
     if run.options.x0 is not None:
         warm = top.smoothed(run.best.x[x].copy())
-        if top.rise(top.smoothed(origin.copy()), warm) < 0:
+        # A bound can hold a start far from its front with next to no residual.
+        close = not graph.has_verticals and warm.error < _CLOSE * problem.rhs_size
+        if close or top.rise(top.smoothed(origin.copy()), warm) < 0:
             return warm
     known = np.array_equal(origin, run.best.x[x])
     gradient = (run.best.gradient if known else problem.gradient(top.unknowns(origin)))[x]
