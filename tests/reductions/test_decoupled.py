@@ -57,7 +57,7 @@ def test_a_penalty_excuses_no_sink():
 def test_bounds_l1_and_columns():
     Q, q = beside(0, 0, 0), np.array([-1, -1, 2, -2, 0.1])
     result = pwl.solve_qp(Q, np.c_[q, -q], lb=-3, ub=4, l1=[0, 0, 1, 1, 1])
-    assert result.x.T == pytest.approx(np.array([[1, 1, -3, 4, 0], [-1, -1, 4, -3, 0]]))
+    assert pytest.approx(np.array([[1, 1, -3, 4, 0], [-1, -1, 4, -3, 0]])) == result.x.T
     assert result.fun == pytest.approx(-16)
     assert result.dual[2:, 0] == pytest.approx(q[2:])
     assert pwl.solve_qp(Q, q).status == "unbounded"
