@@ -10,7 +10,10 @@ from ..kernels.phi import Curve
 from .cached import cached
 from .graph import Graph
 from .shapes import Box
-from .types import Indices, Mask, Segments, Vector
+from .types import TINY, Indices, Mask, Segments, Vector
+
+#: With more segments than this, reading many curves waits for memory.
+_SHORT = 8
 
 
 class Curves(NamedTuple):
@@ -23,13 +26,33 @@ class Curves(NamedTuple):
     slopes: Vector
     x0: Vector
     y0: Vector
+    #: Which segments are not vertical, and whether there are others.
+    free: Mask
+    has_verticals: bool
+    #: Each curve's mean slope where it has one, or None if no curve has.
+    typical: Vector | None
 
     @classmethod
     def through(cls, xs: Vector, ys: Vector, first: Any = 0.0, last: Any = 0.0) -> "Curves":
         """From at least three corners, and the slopes of the first and the last segment."""
         xs, ys = (np.array(each, float, order="C") for each in np.broadcast_arrays(xs, ys))
         ends = (np.full(xs.shape[1], slope, float) for slope in (first, last))
-        return cls(xs, ys, *segments(xs, ys, *ends))
+        slopes, x0, y0 = segments(xs, ys, *ends)
+        free, typical = xs[:-1] < xs[1:], None
+        if slopes.any():
+            typical = slopes.sum(axis=0) / np.maximum(np.count_nonzero(slopes, axis=0), 1)
+        if len(slopes) > _SHORT and xs.shape[1] > 1 and 5 * xs.size < 2**31:
+            xs, ys, slopes, x0, y0 = _interleaved(xs, ys, slopes, x0, y0)
+        return cls(xs, ys, slopes, x0, y0, free, not free.all(), typical)
+
+
+def _interleaved(*tables: Vector) -> list[Vector]:
+    """The same tables, stored curve by curve, with all that describes a segment side by side."""
+    records = np.zeros((*tables[0].T.shape, len(tables)))
+    views = [records[:, : len(table), k].T for k, table in enumerate(tables)]
+    for view, table in zip(views, tables, strict=True):
+        view[...] = table
+    return views
 
 
 class Polyline(Graph):
@@ -42,11 +65,9 @@ class Polyline(Graph):
         self.lower, self.upper = (
             np.broadcast_to(curves.xs[k, self.curve], weights.shape) for k in (0, -1)
         )
-        self._free = curves.xs[:-1] < curves.xs[1:]
-        self.has_verticals = not self._free.all()
-        if curves.slopes.any():
-            sloping = np.maximum(np.count_nonzero(curves.slopes, axis=0), 1)
-            self.slope = weights * (curves.slopes.sum(axis=0) / sloping)[self.curve]
+        self._free, self.has_verticals = curves.free, curves.has_verticals
+        if curves.typical is not None:
+            self.slope = weights * curves.typical[self.curve]
 
     @cached
     def compiled(self) -> Curve:
@@ -70,6 +91,16 @@ class Polyline(Graph):
             None if self.slope is None else self.weights * self._at(self.curves.slopes, segments)
         )
         return slopes, self._at(self._free, segments) if self.has_verticals else None
+
+    def turns(self, old: Segments, new: Segments) -> int:
+        """Without jumps, each counts by its relative change of slope: a gentle bend is no front."""
+        if self.has_verticals:
+            return super().turns(old, new)
+        moved = np.flatnonzero(old != new)
+        curve = self.curve if isinstance(self.curve, int) else self.curve[moved]
+        first, second = (self.curves.slopes[k[moved] - self.first, curve] for k in (old, new))
+        steeper = np.maximum(first, second)
+        return round(float(np.sum(1 - np.minimum(first, second) / (steeper + TINY))))
 
     def energy(self, x: Vector) -> float:
         """Only Σ l1 |x| enters an objective, and that is x φ(x)."""

@@ -5,6 +5,8 @@ An array may hold the unknowns of several problems, one in each row.
 
 import numpy as np
 
+from libc.math cimport INFINITY, isfinite
+
 from .checks cimport require
 
 cdef object empty = np.empty, contiguous = np.ascontiguousarray, int32 = np.int32
@@ -16,10 +18,11 @@ cdef class Curve:
 
     def __cinit__(self, Py_ssize_t n, left, right, weights, tables=None, curve=None):
         """A box has no weights, and a polyline has `tables` and `curve` in place of corners."""
-        cdef const double[:, ::1] table
+        cdef const double[:, :] table
         cdef const int[::1] columns
+        cdef int[::1] hints
         cdef const double* starts[5]
-        cdef Py_ssize_t k
+        cdef Py_ssize_t k, curves, apart
         self.n, self._arrays = n, []
         self.phi.kind = POLYLINE if tables is not None else BOX if weights is None else CLIP
         if weights is not None:
@@ -27,19 +30,33 @@ cdef class Curve:
         if tables is None:
             self.phi.left, self.phi.right = self._values(left), self._values(right)
             return
-        self.phi.count, self.phi.width = tables[2].shape
+        self.phi.count, curves = tables[2].shape
         self.phi.first = -(self.phi.count // 2)
+        tables = tables[:5]
+        if not tables[0].size or tables[0].strides[0] >= tables[0].strides[1] or curves == 1:
+            tables, self.phi.width, apart = [contiguous(each) for each in tables], curves, 1
+        else:  # each curve is stored in one piece
+            self.phi.width, apart = tables[0].strides[0] // 8, tables[0].strides[1] // 8
+            require(self.phi.width > 0 and curves * apart < 2**31)
+            for k in range(5):
+                require(tables[k].strides == (8 * self.phi.width, 8 * apart))
         for k in range(5):
-            table = contiguous(tables[k])
-            require(table.shape[0] == self.phi.count + (k < 2) and table.shape[1] == self.phi.width)
-            starts[k] = &table[0, 0] if self.phi.width and self.phi.count else NULL
+            table = tables[k]
+            require(table.shape[0] == self.phi.count + (k < 2) and table.shape[1] == curves)
+            starts[k] = &table[0, 0] if curves and self.phi.count else NULL
             self._arrays.append(table)
         self.phi.xs, self.phi.ys, self.phi.slopes = starts[0], starts[1], starts[2]
         self.phi.x0, self.phi.y0 = starts[3], starts[4]
         columns = contiguous(curve, int32)
         require(self.phi.count > 0 and columns.shape[0] in (1, n))
         for k in range(columns.shape[0] if n else 0):
-            require(0 <= columns[k] < self.phi.width)
+            require(0 <= columns[k] < curves)
+        if apart > 1:
+            columns = contiguous(asarray(curve) * apart, int32)
+            self.phi.hint_shift = int(apart).bit_length() - 1
+            hints = np.zeros(2 * curves, int32)
+            self._arrays.append(hints)
+            self.phi.hints, self.phi.n = &hints[0], n
         self.phi.curve, self.phi.curve_step = &columns[0] if n else NULL, columns.shape[0] > 1
         self._arrays.append(columns)
 
@@ -151,6 +168,23 @@ cdef class Curve:
                     out[i] = resolve(&self.phi, i, 1 / lengths[i], v[i], 0.0)
         return result
 
+    def roots(self, const double[::1] own, const double[::1] q):
+        """The least and the greatest x with own x + q + φ(x) ∋ 0, for own ≥ 0.
+
+        Where φ never reaches -q they are those at which it comes nearest.
+        """
+        cdef Py_ssize_t i, n = self.n
+        cdef double[:, ::1] out = (result := empty((2, n)))
+        require(own.shape[0] == q.shape[0] == n)
+        with nogil:
+            for i in range(n):
+                if own[i] > 0:
+                    out[0, i] = out[1, i] = resolve(&self.phi, i, own[i], 0.0, q[i])
+                else:
+                    out[0, i] = _inverse(&self.phi, i, -q[i], False)
+                    out[1, i] = _inverse(&self.phi, i, -q[i], True)
+        return result
+
     def measure(
         self,
         const double[::1] x,
@@ -180,6 +214,29 @@ cdef class Curve:
                 residual, driven = larger(residual, share), larger(driven, share * only[q[i] != 0])
                 error = larger(error, scale[i] * miss * only[share > rounding()])
         return residual, driven, error, size
+
+
+cdef inline double _inverse(const Phi* p, Py_ssize_t i, double y, bint greatest) noexcept nogil:
+    """The least or the greatest x at which φ is nearest to y."""
+    cdef double left, right, end
+    if p.kind != POLYLINE:
+        left, right = at(p.left, i), at(p.right, i)
+        if p.kind == BOX:
+            end = right if y > 0 else left
+            return end if y != 0 and isfinite(end) else right if greatest else left
+        y = clip(y / at(p.weights, i), left, right) if left < right else left
+        if greatest:
+            return y if y < right else INFINITY
+        return y if y > left else -INFINITY
+    cdef Py_ssize_t c = _column(p, i)
+    y = clip(y / at(p.weights, i), p.ys[c], p.ys[p.count * p.width + c])
+    cdef Py_ssize_t e = _search(p, p.ys, c, y, not greatest) * p.width + c
+    left, right = p.xs[e], p.xs[e + p.width]
+    if not p.slopes[e] > 0:
+        return right if greatest else left
+    if y == p.ys[e] or y == p.ys[e + p.width]:
+        return left if y == p.ys[e] else right
+    return clip(p.x0[e] + (y - p.y0[e]) / p.slopes[e], left, right)
 
 
 cdef inline Py_ssize_t _fitting(Py_ssize_t n, Py_ssize_t size) except -1:

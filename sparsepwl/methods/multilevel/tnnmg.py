@@ -35,6 +35,8 @@ _STALL_LIMIT = 5
 _AIM, _REACH = 0.3, 1e3
 #: Unknowns that change segment at so small an error lie on a corner, and are no front.
 _ARRIVED = 1e-12
+#: A start whose error is within this share of the right-hand side is better than the origin.
+_CLOSE = 0.05
 
 
 def multilevel(run: Run) -> Outcome:
@@ -66,9 +68,11 @@ def on_hierarchy(
                     state, revisited, changed = top.corrected(state.x, state.F), changed, n
                 # Solve loosely while many segments change, and to the end once none does.
                 goal = max(min(1000 * changed / n, 0.1) * state.error, _AIM * tol * state.unsettled)
-                before = changed
+                before, old = changed, state.segments
                 state, changed = top.step(state, goal, 3 if changed > 1e-3 * n else np.inf)
-                run.log(top.unknowns(state.x), state.residual, "multilevel", changed)
+                moved = int(np.count_nonzero(state.segments != old))
+                del old
+                run.log(top.unknowns(state.x), state.residual, "multilevel", moved)
                 stalled = stall.reached(state.error, changed)
                 near = state.error <= _REACH * tol * state.unsettled
                 near |= state.residual <= WITHIN_REACH * tol
@@ -102,7 +106,9 @@ def _first_state(run: Run, top: "LevelProblem") -> "State":
     origin = np.where(graph.moves, 0.0, graph.lower)
     if run.options.x0 is not None:
         warm = top.smoothed(run.best.x[x].copy())
-        if top.rise(top.smoothed(origin.copy()), warm) < 0:
+        # A bound can hold a start far from its front with next to no residual.
+        close = not graph.has_verticals and warm.error < _CLOSE * problem.rhs_size
+        if close or top.rise(top.smoothed(origin.copy()), warm) < 0:
             return warm
     known = np.array_equal(origin, run.best.x[x])
     gradient = (run.best.gradient if known else problem.gradient(top.unknowns(origin)))[x]
@@ -170,7 +176,7 @@ class LevelProblem:
         return changed <= 0.3 * self.level.n**0.5
 
     def step(self, state: State, goal: float, most: float) -> tuple[State, int]:
-        """The next iterate, and how many unknowns changed segment."""
+        """The next iterate, and how many unknowns turned a corner."""
         self.linear.select(self.index, *self.graph.jacobian(state.segments))
         trial = state.F * (self.level.inverse != 0)
         down = self.linear.iterate(trial, self.scale, goal, most) if trial.any() else trial.copy()
@@ -180,7 +186,7 @@ class LevelProblem:
             whole = following.error < 0.1 * state.error or not self.linear.matrix.symmetric
             if whole or self.rise(state, following) <= 0:
                 break
-        return following, int(np.count_nonzero(following.segments != state.segments))
+        return following, self.graph.turns(state.segments, following.segments)
 
     def smoothed(self, x: Vector) -> State:
         """Relax x in place, and measure it."""
