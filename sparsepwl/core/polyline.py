@@ -79,8 +79,8 @@ class Polyline(Graph):
         return np.broadcast_to(np.take(self.curves.ys.any(axis=0), self.curve), self.weights.shape)
 
     def _at(self, table: np.ndarray, k: Segments | int) -> np.ndarray:
-        if isinstance(k, int):
-            return table[k - self.first][self.curve]
+        if isinstance(k, int) or not table.flags.c_contiguous:
+            return table[k - self.first, self.curve]
         return table.take((k - self.first) * np.intp(table.shape[1]) + self.curve)
 
     def corner(self, k: Segments | int) -> tuple[Vector, Vector]:

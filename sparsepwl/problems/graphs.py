@@ -1,5 +1,6 @@
 """Turns what callers say of φ into a graph: bounds, an l1 term, a clip, or a curve of their own."""
 
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -64,8 +65,11 @@ class PiecewiseLinear:
             steep = ~np.isfinite(dx + dy) | ((dx > 0) & np.isinf(dy / dx))
         if steep.any():
             raise InputError(f"the slope after point {_place(steep)} is beyond the range of floats")
-        #: Its tables, without and with a last curve that is zero, once they have been needed.
-        self._tables: dict[bool, Curves] = {}
+
+    @cached_property
+    def _tables(self) -> dict[bool, Curves]:
+        """Its tables, without and with a last curve that is zero, once they have been needed."""
+        return {}
 
     def __deepcopy__(self, _: object) -> Self:
         return self  # it never changes, so copies may share the tables

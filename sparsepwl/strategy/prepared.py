@@ -197,7 +197,9 @@ class Prepared:
         refusal = partial(self._refusal, task) if problem.saddle else str
         # This one method needs neither a back end nor the checks, whose set-up would outweigh it.
         if (rule := next(plan, None)) and rule.action is small_active_set:
-            if not task.history:
+            # On a band, only the general method can start from an x without its multipliers.
+            y0 = None if facts.band_order is None or task.x0 is None else task.x0[facts.hessian.n :]
+            if not task.history and (y0 is None or y0.any()):
                 norm = np.inf if problem.saddle else facts.inverse_norm
                 method = self._active_set or ActiveSet(problem, norm, facts.band_order)
                 self._active_set = method
