@@ -10,6 +10,9 @@ _CONTROL = "control, {Predictive control}, n = {Unknowns}"
 BLOCKS = {
     "machine": Text("machine"),
     "million": Comparison(_BEST, Pair("million", "{Problem}", _PEER), plot="time-against-n"),
+    "cores": Columns(
+        "cores", "Mesh", "One thread", "Two threads", "In linear solves", "In matrix products"
+    ),
     "distributed": Columns("distributed", "Problem", "Solver", "Ranks", "Time", plot="mpi"),
     "applications": Comparison(
         _SOLVE, Pair("applications", "{Family}", _LINEAR), plot="applications", cost=True

@@ -53,6 +53,57 @@ def two_bodies(n, variant=0):
     return QP(Q, q[free], C, np.full(len(gap), -np.inf), gap, -far, far)
 
 
+def mortar(n, variant=0):
+    """The same blocks on meshes that do not match, with the gap tested by the upper face's hats.
+
+    0: the lower mesh is finer. 1: it is coarser, and the upper block is ten times as stiff.
+    """
+    m = round((n / 6) ** (1 / 3))
+    side, other = np.linspace(0, 1, m), np.linspace(0, 1, m + [1, -2][variant])
+    (upper, top), (lower, bottom) = (
+        brick("Hex", side, side, side + 1),
+        brick("Hex", other, other, side),
+    )
+    Q, points = sparse.block_diag([10**variant * upper, lower], "csr"), np.hstack([top, bottom])
+    cuts, gauss = np.union1d(side, other), 0.5 + np.array([-0.5, 0.5]) / 3**0.5
+    where, weights = (
+        (cuts[:-1, None] + np.diff(cuts)[:, None] * gauss).ravel(),
+        np.diff(cuts).repeat(2) / 2,
+    )
+    hats = [
+        np.array([np.interp(where, axis, one) for one in np.eye(len(axis))])
+        for axis in (side, other)
+    ]
+    own, across = (_tidy((hats[0] * weights) @ each.T) for each in hats)
+    face = sparse.eye_array(points.shape[1], format="csr")[np.isclose(points[2], 1)]
+    tested = sparse.hstack([-sparse.kron(own, own), sparse.kron(across, across)]) @ face
+    C = sparse.kron(tested, [[0, 0, 1.0]], "csr")
+    gap = sparse.kron(own, own) @ (
+        0.1 * np.add.outer((side - 0.5) ** 2, (side - 0.45) ** 2).ravel()
+    )
+    lid = np.isclose(points[2], 2)
+    q, free = Q @ np.outer(lid, [0, 0, -0.03]).ravel(), (~lid & (points[2] > 0)).repeat(3)
+    Q, C, far = _tidy(Q[free][:, free]), _tidy(C[:, free]), np.full(free.sum(), np.inf)
+    return QP(Q, q[free], C, np.full(len(gap), -np.inf), gap, -far, far)
+
+
+def periodic(n, variant=0):
+    """A membrane over an obstacle, whose opposite sides are tied. 0: one pair of them. 1: both."""
+    m = round(n**0.5)
+    s, t = np.reshape(np.meshgrid(*[np.linspace(0, 2 * np.pi, m)] * 2, indexing="ij"), (2, -1))
+    steps = sparse.diags_array([-1.0, 1], offsets=[0, 1], shape=(m - 1, m))
+    along = steps.T @ steps
+    ends = sparse.diags_array(np.isin(range(m), [0, m - 1]) * (1.0 - variant))
+    Q = sparse.kronsum(along, along + ends) + variant * sparse.eye_array(m * m) / m**2
+    nodes, one = np.arange(m * m).reshape(m, m), sparse.eye_array(m * m, format="csr")
+    C = sparse.vstack(
+        [one[v[:, 0]] - one[v[:, -1]] for v in (nodes, nodes.T)[: 1 + variant]], "csr"
+    )
+    q, zeros = 10 * (1 + np.sin(t + 1) * np.cos(s)) / m**2, np.zeros(C.shape[0])
+    lb = 0.1 * np.sin(2 * t + 0.5) * np.sin(s + 0.3) - 0.2
+    return QP(_tidy(Q), q, C, zeros, zeros, lb, np.full(m * m, np.inf))
+
+
 def _tidy(matrix):
     """Without the entries that are only rounding."""
     matrix = sparse.csr_array(matrix)

@@ -8,6 +8,7 @@ NAMES = (
     "gallery",
     "million",
     "mesh",
+    "cores",
     "hard",
     "applications",
     "beam",

@@ -11,6 +11,7 @@ import warnings
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -137,7 +138,7 @@ def load(path):
 
 
 def _mesh(session):
-    """Each figure is the worst of three unlike instances."""
+    """Each figure is the worst of a few unlike instances."""
     bodies, n = (6000, 10_000) if session.quick else (55_000, 500_000)
     costs, rows = {}, []
 
@@ -151,6 +152,13 @@ def _mesh(session):
         qp = mesh_rows.two_bodies(bodies, variant)
         own = _judged(measure(OURS, qp, f"two bodies {variant}", 3 * CAP))
         note("two bodies in contact", 2, variant, qp, own, _linear_solve(qp))
+    tied = (
+        ("periodic sides", 1.5, mesh_rows.periodic, n),
+        ("mortar contact", 2.5, mesh_rows.mortar, bodies),
+    )
+    for (family, goal, build, size), variant in product(tied, range(2)):
+        own = _judged(measure(OURS, qp := build(size, variant), f"{family} {variant}", 3 * CAP))
+        note(family, goal, variant, qp, own, _linear_solve(qp))
     for variant in range(3):
         (five,), _ = _in_child(lambda send, k=variant: send(mesh_rows.dense_rows(n, k)))
         runs = {}
@@ -165,8 +173,9 @@ def _mesh(session):
     ]
     header = ["Mesh", "Unknowns; rows", "Time", "Unit", "In units", "Error", "Memory"]
     units = (
-        "For contact the unit is one linear solve with Q alone, by the faster of pyamg and a "
-        "factorization. For dense rows it is the solve without them."
+        "For contact and periodic sides the unit is one linear solve with Q alone, by the "
+        "faster of pyamg and a factorization. "
+        "For dense rows it is the solve without them."
     )
     return Report(targets, [table(header, rows), units])
 

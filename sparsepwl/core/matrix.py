@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -52,6 +53,8 @@ class Matrix(ABC):
     nnz = 0
     #: The last equilibration of a problem with it, which the next one may share.
     scaled: tuple[Any, ...] | None = None
+    #: While a run has threads, this calls `kernel(start, stop, *arguments)` on spans of its rows.
+    in_spans: Callable[..., list[Any]] | None = None
 
     @property
     def hessian(self) -> "Matrix":
@@ -185,11 +188,28 @@ class SparseMatrix(StoredMatrix):
         if x.ndim > 1:
             return multiply(self.array, x, transpose)
         A = self.array
+        if self.in_spans and not transpose:
+            self.in_spans(
+                kernels.row_sums, *parts(A), x.ravel(), None, sums := np.empty(self.n), None
+            )
+            return sums
         return kernels.product(A.indptr, A.indices, A.data, self.n, x.ravel(), transpose, False)
+
+    def abs_dot(self, x: Vector, transpose: bool = False) -> Vector:
+        if transpose or x.ndim > 1 or not self.in_spans:
+            return multiply(self.array, x, transpose, absolute=True)
+        self.in_spans(
+            kernels.row_sums, *parts(self.array), x.ravel(), None, None, sums := np.empty(self.n)
+        )
+        return sums
 
     def gradient(self, x: Vector, q: Vector) -> tuple[Vector, Vector]:
         if x.size > SHORT and not (np.count_nonzero(x[:64]) or x.any()):
             return q.copy(), np.abs(q)
+        if self.in_spans:
+            both = np.empty(self.n), np.empty(self.n)
+            self.in_spans(kernels.row_sums, *parts(self.array), x, q.ravel(), *both)
+            return both
         return kernels.gradient(*parts(self.array), x, q.ravel())
 
     @cached_property

@@ -123,3 +123,8 @@ def kinked_graph(lower: Vector, upper: Vector, below: Vector, above: Vector, n: 
     ends = np.where(np.isfinite(lower), -np.inf, below), np.where(np.isfinite(upper), np.inf, above)
     ys = np.array([ends[0], below, below, above, above, ends[1]])
     return Polyline(Curves.through(xs, ys), np.broadcast_to(1.0, n or len(lower)))
+
+
+def with_bounds(graph: Graph, lower: Vector, upper: Vector) -> Graph:
+    """The l1 term of a QP's graph, between other bounds."""
+    return kinked_graph(lower, upper, *graph.outer_forces())

@@ -11,6 +11,8 @@ With linear constraints there is no floor, and the residual is the largest ratio
 """
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -62,6 +64,8 @@ def evaluate(
 ) -> Point:
     """Measure x, which must lie inside the bounds. `floor` is added to the terms in ω."""
     x, comm, measure = np.ascontiguousarray(x), problem.comm, problem.graph.compiled.measure
+    if problem.matrix.in_spans:
+        measure = partial(_measure_in_spans, problem)
     if gradient is None:
         gradient, terms = problem.gradient_and_terms(x)
         problem.graph.add_terms(x, terms)
@@ -87,6 +91,16 @@ def evaluate(
     else:
         merit = (error + EPSILON * size) / (problem.rhs_size + TINY)
     return Point(x, gradient, terms, residual, error, size, merit)
+
+
+def _measure_in_spans(problem: Problem, *vectors: Vector | None) -> Any:
+    def measure(start: int, stop: int) -> tuple[float, ...]:
+        own = (None if each is None else each[start:stop] for each in vectors)
+        return curve.part(start, stop).measure(*own)  # type: ignore[arg-type]
+
+    curve, in_spans = problem.graph.compiled, problem.matrix.in_spans
+    assert in_spans
+    return tuple(np.max(in_spans(measure), axis=0).tolist())
 
 
 def _load_floor(problem: Problem, x: Vector, terms: Vector) -> Vector:

@@ -14,6 +14,20 @@ def product(
 def gradient(
     starts: Indices, columns: Indices, values: Vector, x: Vector, q: Vector
 ) -> tuple[Vector, Vector]: ...
+def row_sums(
+    start: int,
+    stop: int,
+    starts: Indices,
+    columns: Indices,
+    values: Vector,
+    x: Vector,
+    q: Vector | None,
+    sums: Vector | None,
+    sizes: Vector | None,
+) -> None: ...
+def permuted(
+    starts: Indices, columns: Indices, values: Vector, order: Indices, places: Indices
+) -> tuple[Indices, Indices, Vector]: ...
 def dense_absolute_product(A: Vector, x: Vector, transpose: bool) -> Vector: ...
 def diagonal(starts: Indices, columns: Indices, values: Vector) -> tuple[Vector, bool]: ...
 def mirrors_itself(starts: Indices, columns: Indices, values: Vector) -> bool: ...

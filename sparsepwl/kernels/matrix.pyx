@@ -123,6 +123,77 @@ def gradient(
     return first, second
 
 
+def row_sums(
+    Py_ssize_t start,
+    Py_ssize_t stop,
+    const Index[::1] starts,
+    const Index[::1] columns,
+    const double[::1] values,
+    const double[::1] x,
+    const double[::1] q,
+    double[::1] sums,
+    double[::1] sizes,
+):
+    """Some rows of `gradient`. Without q, and then without one output, it gives A x or |A| x."""
+    cdef Py_ssize_t i, k, n = _rows(starts, columns, values)
+    cdef double total, size, term
+    cdef bint both = q is not None, signed = sums is not None
+    require(0 <= start <= stop <= n == x.shape[0] == (sums if signed else sizes).shape[0])
+    require(not both or (signed and sizes is not None and q.shape[0] == sizes.shape[0] == n))
+    with nogil:
+        for i in range(start, stop):
+            total = size = 0
+            if both:
+                for k in range(starts[i], starts[i + 1]):
+                    term = values[k] * x[columns[k]]
+                    total, size = total + term, size + fabs(term)
+                sums[i], sizes[i] = total + q[i], size + fabs(q[i])
+            elif signed:
+                for k in range(starts[i], starts[i + 1]):
+                    total += values[k] * x[columns[k]]
+                sums[i] = total
+            else:
+                for k in range(starts[i], starts[i + 1]):
+                    size += fabs(values[k]) * x[columns[k]]
+                sizes[i] = size
+
+
+def permuted(
+    const Index[::1] starts,
+    const Index[::1] columns,
+    const double[::1] values,
+    const Index[::1] order,
+    const Index[::1] places,
+):
+    """The parts of A[order][:, order], with sorted rows. `places` is the inverse of the order."""
+    cdef Py_ssize_t i, j, k, count = 0, n = _rows(starts, columns, values)
+    cdef Index column
+    cdef double value
+    require(order.shape[0] == places.shape[0] == n)
+    for i in range(n):
+        require(0 <= order[i] < n and places[order[i]] == i)
+    kind = np.asarray(columns).dtype
+    result = zeros(n + 1, kind), empty(starts[n], kind), empty(starts[n])
+    cdef Index[::1] new_starts = result[0], new_columns = result[1]
+    cdef double[::1] new_values = result[2]
+    with nogil:
+        for i in range(n):  # reading comes first, so that its waits for memory overlap
+            for k in range(starts[order[i]], starts[order[i] + 1]):
+                new_columns[count], new_values[count] = columns[k], values[k]
+                count += 1
+            new_starts[i + 1] = count
+        for k in range(count):
+            new_columns[k] = places[new_columns[k]]
+        for i in range(n):
+            for k in range(new_starts[i] + 1, new_starts[i + 1]):
+                j, column, value = k, new_columns[k], new_values[k]
+                while j > new_starts[i] and new_columns[j - 1] > column:
+                    new_columns[j], new_values[j] = new_columns[j - 1], new_values[j - 1]
+                    j -= 1
+                new_columns[j], new_values[j] = column, value
+    return result
+
+
 def dense_absolute_product(const double[:, ::1] A, const double[::1] x, bint transpose):
     """|A| x or |A|ᵀx. The second reads no row whose x is zero."""
     cdef Py_ssize_t i, j, lane, rows = A.shape[0], width = A.shape[1]

@@ -51,6 +51,16 @@ cdef inline double at(Values v, Py_ssize_t i) noexcept nogil:
     return v.data[i * v.step]
 
 
+cdef inline Phi shifted(Phi p, Py_ssize_t first) noexcept nogil:
+    """The graph of the unknowns from this one on."""
+    p.left.data += first * p.left.step
+    p.right.data += first * p.right.step
+    p.weights.data += first * p.weights.step
+    p.curve += first * p.curve_step
+    p.n -= first
+    return p
+
+
 cdef inline double clip(double x, double low, double high) noexcept nogil:
     """NaN passes through."""
     x = low if x < low else x

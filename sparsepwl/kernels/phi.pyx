@@ -69,6 +69,13 @@ cdef class Curve:
         values.step = view.strides[0] // <Py_ssize_t>sizeof(double)
         return values
 
+    def part(self, Py_ssize_t start, Py_ssize_t stop):
+        """The same for these unknowns alone."""
+        require(0 <= start <= stop <= self.n)
+        cdef Curve part = Curve(0, nothing := empty(0), nothing, None)
+        part.phi, part.n, part._arrays = shifted(self.phi, start), stop - start, self._arrays
+        return part
+
     def segments(self, points):
         cdef const double[::1] x = points.ravel()
         cdef Py_ssize_t k, i = 0, n = self.n, size = _fitting(n, x.shape[0])

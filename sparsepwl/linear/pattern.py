@@ -87,3 +87,10 @@ def narrow_order(saddle: sparse.csr_array, unknowns: int, widest: int) -> Indice
 
     order = reverse_cuthill_mckee(abs(saddle))
     return order if is_narrow(order) else None
+
+
+def typical_distance(array: sparse.csr_array) -> float:
+    """The median distance from the diagonal, in a sample of the entries that are not on it."""
+    entries = np.arange(0, array.nnz, array.nnz // 1000 | 1, dtype=array.indptr.dtype)
+    distances = np.abs(array.indptr.searchsorted(entries, "right") - 1 - array.indices[entries])
+    return float(np.median(distances[distances > 0])) if distances.any() else 0.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.matrix import parts, take_rows, to_csr
-from ..core.polyline import kinked_graph
+from ..core.polyline import with_bounds
 from ..core.problem import Constraints, Problem
 from ..core.records import replaced
 from ..core.result import Result, Status
@@ -69,7 +69,7 @@ class _Tightened:
         if not (fits := (lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all():
             tight[:] = np.where(fits, tight, given)
         self.kept[single[fits[column]]] = False
-        self.graph = kinked_graph(lower, upper, *graph.outer_forces())
+        self.graph = with_bounds(graph, lower, upper)
         self.rest: Constraints | None = None
         if self.kept.any():
             alike = last and last.rest and np.array_equal(last.kept, self.kept)

@@ -37,7 +37,7 @@ def attempt(
     problem, options = task.problem, task.options
     options = options if options.x0 is task.x0 else replaced(options, x0=task.x0)
     matrix = problem.gram if isinstance(problem, LeastSquares) else problem.matrix
-    with thread_limit(matrix, options):
+    with thread_limit(matrix, options, facts.work):
         start = problem.origin() if task.x0 is None else task.x0
         run = Run(problem, options, linear, facts.work, start)
         del start  # the run has its own copy

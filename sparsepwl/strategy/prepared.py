@@ -151,6 +151,8 @@ class Prepared:
         if key in self._cases:
             old, rows = (case := self._cases[key]).problem, problem.constraints
             same = old.graph is problem.graph and (old.shift is None) == (problem.shift is None)
+            if same and "pivots" in case.made and old.constraints and rows:  # ties are equalities
+                same = np.array_equal(*(r.lower == r.upper for r in (old.constraints, rows)))
             if same and (old.constraints and old.constraints.C) is (rows and rows.C):
                 return case
         case = self._cases[key] = Case(self.facts, options, problem, warm=key[1], many=key[2])

@@ -17,8 +17,8 @@ from ..reductions.decoupled import Decoupled
 from ..reductions.orthogonal import QRFirst, QRLast
 from ..reductions.patch import Patch
 from ..reductions.ray import FeasibleRay
+from ..reductions.reordering import Reordering
 from ..reductions.singletons import Singletons
-from ..reductions.substitution import RowsAsBounds
 from ..reductions.task import Reduction, Task
 from ..reductions.working_set import WorkingSets
 from ..reductions.yielding import YieldingLimits
@@ -38,10 +38,12 @@ def singletons(case: Case, kept: Any) -> Reduction:
 
 
 def substitution(case: Case, kept: Any) -> Reduction:
-    C, own = _rows(case).C, case.made["own unknowns"]
-    if kept and same_values(C, kept.C) and np.array_equal(own, kept.chosen):
-        return kept
-    return RowsAsBounds(case.facts.matrix, C, own)
+    return case.made["pivots"]
+
+
+def reordering(case: Case, kept: Any) -> Reduction:
+    matrix = case.facts.matrix
+    return kept if kept and kept.matrix is matrix else Reordering(matrix, kept)
 
 
 def conditions(case: Case, kept: Any) -> Reduction:

@@ -26,12 +26,14 @@ from .traits import *  # noqa: F403
 #: Each turns the problem into simpler ones, which go on down the table, and then to the methods.
 REDUCTIONS = (
     Rule("singleton rows",        reducing.singletons,     single_entries),
-    Rule("substitution",          reducing.substitution,   own_unknowns_on_a_mesh),
+    Rule("reordering (first)",    reducing.reordering,     has_constraints & ~many_columns & scattered),
+    Rule("substitution",          reducing.substitution,   pivots_on_a_mesh),
     Rule("QR factor",             reducing.qr_first,       fits_one_qr & small_and_ill_conditioned | mixtures),
     Rule("QR factor (last)",      reducing.qr_last,        fits_one_qr & ~small_and_ill_conditioned & ~many_columns),
     Rule("optimality conditions", reducing.conditions,     has_constraints),
     Rule("columns",               reducing.columns,        many_columns),
     Rule("decoupled rows",        reducing.decoupled,      empty_rows),
+    Rule("reordering",            reducing.reordering,     scattered),
     Rule("feasible ray",          reducing.feasible_ray,   saddle),
     Rule("yielding limits",       reducing.yielding,       saddle),
     Rule("working sets",          reducing.working_sets,   automatic & large_lasso),

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from importlib import import_module
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 from scipy.linalg import lapack
@@ -45,6 +45,8 @@ class Structure:
     #: For a saddle point matrix, the facts about Q, and what gives the back end of Q.
     of_q: "Structure | None" = None
     inner: Callable[[], Backend] | None = None
+    #: What a trait has had to build for this matrix, by name.
+    kept: dict[str, Any] = field(default_factory=dict)
     _factorizers: dict[bool, Direct] = field(default_factory=dict)
 
     @property

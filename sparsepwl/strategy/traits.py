@@ -4,20 +4,23 @@ from typing import cast
 
 import numpy as np
 
-from ..core.matrix import parts
+from ..core.matrix import SparseMatrix, parts, same_values
 from ..core.operator import Operator
 from ..core.options import ITERATIVE, MULTIGRIDS
 from ..core.polyline import Polyline
 from ..core.saddle import Constrained
 from ..core.shapes import Box
 from ..core.squares import Gram, LeastSquares
+from ..core.substitution import Tangled
 from ..core.types import ROUNDING
 from ..kernels.matrix import single_rows
 from ..linear.direct.fill import fits
+from ..linear.pattern import typical_distance
 from ..methods.dense.lawson_hanson import serves
 from ..reductions.decoupled import decoupled
 from ..reductions.patch import released
-from ..reductions.substitution import own_unknowns
+from ..reductions.pivots import choose_pivots
+from ..reductions.substitution import RowsAsBounds
 from . import matrix_classes as classes
 from . import tuning
 from .prices import Prices
@@ -103,27 +106,53 @@ def single_entries(case: Case) -> bool:
 
 
 @Trait
-def own_unknowns_on_a_mesh(case: Case) -> bool:
-    """Q is large and sparse, and all but a few constraints have a free unknown of their own."""
+def pivots_on_a_mesh(case: Case) -> bool:
+    """Q is large and sparse, and all but a few constraints can be solved for an unknown each
+    without filling it."""
     facts, problem = case.facts, case.problem
     if case.many or problem.least_squares or not problem.constraints:
         return False
     if not (facts.sparse and facts.nnz > facts.n >= tuning.MULTILEVEL_FROM):
         return False
-    own = case.made["own unknowns"] = own_unknowns(problem, tuning.SHORT_ROW)
-    return int(np.count_nonzero(own < 0)) <= min(len(own) - 1, tuning.FEW_CONSTRAINTS)
+    pivots = choose_pivots(problem, tuning.SHORT_ROW)
+    left = np.count_nonzero((pivots.chosen < 0) & ~pivots.ties)
+    if left > min(len(pivots.chosen) - 1, tuning.FEW_CONSTRAINTS):
+        return False
+    kept, C = facts.kept.get("substitution"), problem.constraints.C
+    if not (kept and same_values(C, kept.C) and all(map(np.array_equal, pivots, kept.pivots))):
+        try:
+            kept = facts.kept["substitution"] = RowsAsBounds(facts.matrix, C, pivots)
+        except Tangled:
+            return False
+    case.made["pivots"] = kept
+    return True
+
+
+@Trait
+def scattered(case: Case) -> bool:
+    """It is a large mesh whose neighbours have numbers that are far apart."""
+    facts, problem = case.facts, case.problem
+    if problem.saddle or problem.least_squares or facts.n < tuning.REORDER_FROM:
+        return False
+    if not _may_coarsen(case, facts) or cast(SparseMatrix, facts.matrix).changed_from:
+        return False
+    return typical_distance(facts.matrix.array) > tuning.SCATTERED * facts.n and classes.is_mesh(
+        facts
+    )
 
 
 @Trait
 def empty_rows(case: Case) -> bool:
-    """Some unknown has neither an entry in its row nor one in its column."""
+    """Some unknown that is not fixed has neither an entry in its row nor one in its column."""
     problem, matrix = case.problem, case.problem.matrix
     if problem.saddle or problem.least_squares or problem.constraints or not matrix.is_stored:
         return False
     if problem.shift is not None or np.count_nonzero(matrix.diagonal) == matrix.n:
         return False
+    if not (empty := (matrix.diagonal == 0) & problem.graph.moves).any():
+        return False
     lone = case.made["decoupled"] = decoupled(matrix)
-    return not matrix.diagonal[lone].all()
+    return bool(empty[lone].any())
 
 
 @Trait

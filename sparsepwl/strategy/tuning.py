@@ -74,3 +74,5 @@ UNLOADED = 0.1
 SHORT_CURVE = 10
 #: The least equilibrated eigenvalue of an AᵀA that loses too few digits to matter (squares).
 WELL_CONDITIONED = 1e-6
+#: From this size a mesh is reordered, if most neighbours are this share of it apart (mesh).
+REORDER_FROM, SCATTERED = 50_000, 0.05

@@ -65,6 +65,12 @@ class Multigrid(Krylov):
         #: Whether the cycle skips free rows, as it does those without a positive diagonal.
         self._skips = False
 
+    def solve(self, rhs: Vector, tolerance: Vector) -> Vector:
+        try:
+            return super().solve(rhs, tolerance)
+        finally:  # the checks that follow are the peak of a run's memory
+            self.hierarchy.release()
+
     def floats(self, share: float) -> bool:
         with self.pool:
             return self.hierarchy.floats(share)
@@ -72,7 +78,7 @@ class Multigrid(Krylov):
     def _product(self, x: Vector) -> Vector:
         if self._skips:
             return super()._product(x)
-        level, image = self._level, np.empty(len(x))
+        level, image = self._level, self._level.work.residual
         self.work.krylov_iterations += not self._index
         level.map(product, level.matrix, self._added, level.inverse, x, image)
         return image

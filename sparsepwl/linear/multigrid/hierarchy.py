@@ -143,21 +143,28 @@ class Hierarchy:
                 return True
         return False
 
+    def release(self) -> None:
+        """Free the work vectors, until a cycle needs them again."""
+        for level in self.levels:
+            vars(level).pop("work", None)
+
     def cycle(self, index: int, rhs: Vector) -> Vector:
-        """One V-cycle from zero, which is positive semidefinite if the matrix is symmetric."""
+        """One V-cycle from zero, which is positive semidefinite if the matrix is symmetric.
+
+        The result is a work vector, which the next cycle overwrites.
+        """
         level = self.levels[index]
-        system = level.matrix, level.shift, level.steps
+        system, (x, residual, _) = (level.matrix, level.shift, level.steps), level.work
         if self._symmetric:
-            x, residual = np.empty(level.n), np.empty(level.n)
             level.map(lambda start, stop: np.copyto(residual[start:stop], rhs[start:stop]))
             level.sweep(kernels.first_sweep, *system, residual, x, level.interleaved, back=False)
         else:
-            x, residual = np.zeros(level.n), np.empty(level.n)
+            x.fill(0.0)
             level.sweep(kernels.sweep, *system, rhs, x, level.interleaved, back=False)
             level.map(kernels.product, level.matrix, level.shift, level.inverse, x, residual, rhs)
         if level is not self.levels[-1]:
-            residual = level.restrict(residual, level.keep)
-            below = self.cycle(index + 1, residual)
+            coarse = level.restrict(residual, level.keep, self.levels[index + 1].work.rhs)
+            below = self.cycle(index + 1, coarse)
             level.map(kernels.add_interpolated, level.p, level.keep, below, x)
         level.sweep(kernels.sweep, *system, rhs, x, level.interleaved, back=True)
         return x

@@ -65,14 +65,14 @@ def magnification(
 
 
 def _is_dominant(problem: Problem) -> bool:
-    """Whether A is diagonally dominant, as it stands or equilibrated."""
+    """Whether A is diagonally dominant on the unknowns that move, as it stands or equilibrated."""
     matrix = problem.matrix
     own = (1 + SEMIDEFINITE) * matrix.diagonal + np.abs(matrix.diagonal)
 
     def holds(sums: Vector, v: Vector) -> bool:
-        return not problem.comm.any((sums > own * v).any())
+        return not problem.comm.any(((sums > own * v) & moves).any())
 
-    ones = np.ones(matrix.n)
+    ones = (moves := problem.graph.moves).astype(float)
     # A dense matrix seldom is, which its first rows show for a fraction of the cost.
     if isinstance(matrix, DenseMatrix):
         first = np.abs(matrix.array[:8])
