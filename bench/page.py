@@ -95,7 +95,7 @@ class Comparison:
 class Columns:
     """A table of some columns of a suite's few rows."""
 
-    def __init__(self, suite: str, *columns: str, plot: str) -> None:
+    def __init__(self, suite: str, *columns: str, plot: str = "") -> None:
         self.suites, self.columns, self.plot = [suite], columns, plot
 
     def report(self, name: str, data: dict) -> Report:
