@@ -74,7 +74,9 @@ class Problem:
             extra = _add(slopes, self.shift)
             found = equilibrium(self.matrix, 0.0 if extra is None else extra)
             kept = slopes, self.shift, found, self.comm.any(not found[0].all())
-            self.matrix.scaled = kept
+            # With an empty row the result is a copy, beside which a long one is not worth keeping.
+            long = self.matrix.is_stored and self.matrix.n > SHORT
+            self.matrix.scaled = None if kept[3] and long else kept
         rows, columns, sums = kept[2]
         if kept[3]:
             # An empty row has only its q to go by: make that as large as any other.

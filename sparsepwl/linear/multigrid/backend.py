@@ -78,7 +78,7 @@ class Multigrid(Krylov):
     def _product(self, x: Vector) -> Vector:
         if self._skips:
             return super()._product(x)
-        level, image = self._level, self._level.work.residual
+        level, image = self._level, self.hierarchy.work[self._index].residual
         self.work.krylov_iterations += not self._index
         level.map(product, level.matrix, self._added, level.inverse, x, image)
         return image

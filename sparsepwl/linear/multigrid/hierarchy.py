@@ -6,7 +6,9 @@ That is done in place: the levels down to the *top*, whose system is being solve
 Galerkin matrices, and those below it the truncated ones.
 """
 
+from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +27,14 @@ _MOST_ENTRIES = 5
 _DRIFT = 0.1
 #: The cycle ignores a shift that changes no diagonal entry of any level by more than this share.
 _FAINT = 0.01
+
+
+class Vectors(NamedTuple):
+    """What a cycle writes to on one level. The finest has its caller's right-hand side."""
+
+    x: Vector
+    residual: Vector
+    rhs: Vector
 
 
 class Hierarchy:
@@ -143,10 +153,25 @@ class Hierarchy:
                 return True
         return False
 
+    @cached_property
+    def work(self) -> list[Vectors]:
+        """Those of each level. A residual is spent once it is restricted, so all share one array.
+
+        Its far end, which no coarse residual reaches, holds as many coarse x as it can.
+        """
+        n = self.levels[0].n
+        shared, end = np.empty(n), n
+        found = [Vectors(np.empty(n), shared, NONE)]
+        for level in self.levels[1:]:
+            fits = end - level.n >= self.levels[1].n
+            x = shared[end - level.n : end] if fits else np.empty(level.n)
+            found.append(Vectors(x, shared[: level.n], np.empty(level.n)))
+            end -= level.n * fits
+        return found
+
     def release(self) -> None:
         """Free the work vectors, until a cycle needs them again."""
-        for level in self.levels:
-            vars(level).pop("work", None)
+        vars(self).pop("work", None)
 
     def cycle(self, index: int, rhs: Vector) -> Vector:
         """One V-cycle from zero, which is positive semidefinite if the matrix is symmetric.
@@ -154,7 +179,7 @@ class Hierarchy:
         The result is a work vector, which the next cycle overwrites.
         """
         level = self.levels[index]
-        system, (x, residual, _) = (level.matrix, level.shift, level.steps), level.work
+        system, (x, residual, _) = (level.matrix, level.shift, level.steps), self.work[index]
         if self._symmetric:
             level.map(lambda start, stop: np.copyto(residual[start:stop], rhs[start:stop]))
             level.sweep(kernels.first_sweep, *system, residual, x, level.interleaved, back=False)
@@ -163,7 +188,7 @@ class Hierarchy:
             level.sweep(kernels.sweep, *system, rhs, x, level.interleaved, back=False)
             level.map(kernels.product, level.matrix, level.shift, level.inverse, x, residual, rhs)
         if level is not self.levels[-1]:
-            coarse = level.restrict(residual, level.keep, self.levels[index + 1].work.rhs)
+            coarse = level.restrict(residual, level.keep, self.work[index + 1].rhs)
             below = self.cycle(index + 1, coarse)
             level.map(kernels.add_interpolated, level.p, level.keep, below, x)
         level.sweep(kernels.sweep, *system, rhs, x, level.interleaved, back=True)

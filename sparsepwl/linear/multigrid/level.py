@@ -1,7 +1,6 @@
 """One level of a hierarchy."""
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -33,14 +32,6 @@ class Transfer(NamedTuple):
     r: Rows | None = None
     #: What coarsens the next level, if it differs.
     following: Coarsening | None = None
-
-
-class Vectors(NamedTuple):
-    """What a cycle writes to on one level. The finest has its caller's right-hand side."""
-
-    x: Vector
-    residual: Vector
-    rhs: Vector
 
 
 class Level:
@@ -78,12 +69,6 @@ class Level:
     def floor(self) -> Vector:
         """A diagonal entry below this is rounding error: its basis function has no energy."""
         return self._floor if len(self._floor) else ROUNDING * np.abs(self.diagonal)
-
-    @cached_property
-    def work(self) -> "Vectors":
-        return Vectors(
-            np.empty(self.n), np.empty(self.n), np.empty(self.n if len(self._floor) else 0)
-        )
 
     def map(self, kernel: Callable[..., Any], *arguments: Any) -> list[Any]:
         return self.pool.map(kernel, self.spans, *arguments)

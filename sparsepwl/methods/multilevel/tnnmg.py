@@ -80,6 +80,7 @@ def on_hierarchy(
                 near &= top.is_still(changed) or state.error <= _ARRIVED * state.size
                 if state.error <= tol * state.size and (near or stalled):
                     state = state._replace(F=NONE)  # the check needs the most memory
+                    linear.hierarchy.release()
                     if outcome := _verified(run, top.unknowns(state.x), state.segments):
                         return outcome
                     state = top.measured(state.x)
