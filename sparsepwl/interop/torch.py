@@ -1,7 +1,8 @@
 """Differentiable PyTorch layers. Each solves its problem, and returns x as a tensor."""
 
 from collections.abc import Iterator
-from typing import Any
+from functools import reduce
+from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +23,7 @@ from ..problems.solver import Solver
 __all__ = ["nnls", "solve", "solve_qp"]
 
 
+@torch.compiler.disable
 def solve(T: Any, b: Any, **keywords: Any) -> Tensor:
     """Solve a piecewise linear system as `sparsepwl.solve` does, with gradients.
 
@@ -60,6 +62,7 @@ def solve(T: Any, b: Any, **keywords: Any) -> Tensor:
     return _Call("pwl", T, b, keywords).apply()
 
 
+@torch.compiler.disable
 def solve_qp(Q: Any, q: Any, **keywords: Any) -> Tensor:
     """Solve a QP as `sparsepwl.solve_qp` does, with gradients. By default x ≥ 0.
 
@@ -100,6 +103,7 @@ def solve_qp(Q: Any, q: Any, **keywords: Any) -> Tensor:
     return _Call("qp", Q, q, keywords).apply()
 
 
+@torch.compiler.disable
 def nnls(A: Any, b: Any, **keywords: Any) -> Tensor:
     """Solve least squares as `sparsepwl.nnls` does, with gradients. By default x ≥ 0.
 
@@ -140,13 +144,20 @@ def nnls(A: Any, b: Any, **keywords: Any) -> Tensor:
 
 #: Where an argument stands: its name, and its places within tuples and lists.
 _Place = tuple[Any, ...]
+_NUMPY_FLOATS = torch.float16, torch.float32, torch.float64
 
 
 class _Call:
     """One solve, with the tensors among its arguments and the arrays that stand for them."""
 
     def __init__(self, kind: str, matrix: Any, vector: Any, keywords: dict[str, Any]) -> None:
+        _refuse_transforms()
         self.kind = kind
+        self.dtype = _result_type(matrix, vector)
+        #: The rounding that the matrix came with, by which a semidefinite Q may look indefinite.
+        #: The types that NumPy lacks count as float32, since theirs would excuse too much.
+        came = _result_type(matrix)
+        self.precision = torch.finfo(came if came in _NUMPY_FLOATS else torch.float32).eps
         #: The values of each tensor, which for a sparse one are its stored entries.
         self.tensors: dict[_Place, Tensor] = {}
         self.arrays: dict[_Place, Any] = {}
@@ -164,47 +175,61 @@ class _Call:
             return type(value)(self._converted(v, (*place, k)) for k, v in enumerate(value))
         if not isinstance(value, Tensor):
             return value
-        if value.device.type != "cpu":
-            raise InputError(f"{place[0]} is on {value.device}; move it to the CPU with .cpu()")
         values, array = _values(value, place[0])
-        if place[0] not in ("x0", "near_nullspace") and values.requires_grad:
+        if place[0] in ("x0", "near_nullspace"):
+            return array
+        if values.requires_grad:
             if len(place) > self._depths.get(place[0], 1):
                 raise InputError(f"{place[0]} is a list of tensors; join them with torch.stack")
             self.arrays[place] = array
-        self.tensors[place] = values if place in self.arrays else values.detach()
+        self.tensors[place] = values
         return array
 
     def solve(self) -> Tensor:
-        matrix = self.matrix
-        if self.kind == "qp" and ("matrix",) in self.tensors and matrix.shape == matrix.T.shape:
-            matrix = (matrix + matrix.T) / 2
-        self.solver = Solver._make(self.kind, matrix, self.keywords)
+        self.solver = self._solver()
         result = self.solver._solve(self.vector, None, {})
         if result.status == Status.almost_solved:
             warn(f"{result.status}: {result.message}", ConvergenceWarning)
         elif not result.success:
             raise RuntimeError(f"the problem is not solved; {result.status}: {result.message}")
         self.x = result.x if result.x.ndim == 2 else result.x[:, None]
-        kinds = [t.dtype for p, t in self.tensors.items() if p[0] in ("matrix", "vector")]
-        kinds = [kind for kind in kinds if kind.is_floating_point] or [torch.float64]
         column = np.ndim(self.vector) == 2 and np.shape(self.vector)[1] == 1
         x = self.x if column else result.x
-        return torch.tensor(x, dtype=torch.promote_types(kinds[0], kinds[-1]))
+        return torch.tensor(x, dtype=self.dtype)
+
+    def _solver(self) -> Solver:
+        Q = self.matrix
+        if self.kind != "qp" or ("matrix",) not in self.tensors or Q.shape != Q.T.shape:
+            return Solver._make(self.kind, self.matrix, self.keywords)
+        solver = Solver._make("qp", Q / 2 + Q.T / 2, self.keywords)
+        solver._prepared.matrix.precision = self.precision
+        return solver
 
     def gradients(self, v: Tensor) -> Iterator[Tensor | None]:
-        d = self.solver.adjoint(v.detach().double().numpy())
+        """A column of v that is not finite gives NaN to all that its problem depends on."""
+        columns = v.double().numpy(force=True).reshape(self.x.shape)
+        lost = ~np.isfinite(columns).all(axis=0)
+        columns = np.where(lost, 0.0, columns)
+        # What overflows must do so in the last product, and not within the solve.
+        scale = 2.0**128 if np.abs(columns).max(initial=0.0) > 2.0**896 else 1.0
+        d = self.solver.adjoint(columns / scale)
         for place, tensor in self.tensors.items():
             if place not in self.arrays:
                 yield None
                 continue
             found, array = self._derivative(d, place), self.arrays[place]
+            if lost.any() and place == ("vector",):
+                found = np.where(lost, np.nan, found)
+            elif lost.any():
+                yield torch.full_like(tensor, torch.nan)
+                continue
             if isinstance(found, Outer):
                 found = found.like(array)
             elif sparse.issparse(array):
                 found = found.reshape(array.shape)[array.row, array.col]
             found = found.data if sparse.issparse(found) else found
             found = found.sum() if tensor.numel() == 1 else found
-            yield torch.tensor(found, dtype=tensor.dtype).reshape(tensor.shape)
+            yield (scale * torch.tensor(found)).to(tensor.dtype).reshape(tensor.shape)
 
     def _derivative(self, d: Adjoint, place: _Place) -> Any:
         """A term of the objective or of the equation acts as a change of q."""
@@ -251,31 +276,108 @@ class _Layer(torch.autograd.Function):
         return call.solve()
 
     @staticmethod
+    @torch.compiler.disable
     def backward(context: Any, v: Tensor) -> tuple[Tensor | None, ...]:
+        _refuse_transforms(v)
         if torch.is_grad_enabled():
             raise RuntimeError("these layers have no second derivatives; leave out create_graph")
-        return None, *context.call.gradients(v)
+        _ = context.saved_tensors  # Raises PyTorch's own error if the graph has been freed.
+        gradients = None, *context.call.gradients(v)
+        # Autograd frees only saved tensors, and their hooks would drop whatever rode on one.
+        if not torch._C._autograd._get_current_graph_task_keep_graph():
+            del context.call
+        return gradients
+
+    @staticmethod
+    def jvp(context: Any, *_: Tensor) -> NoReturn:
+        raise NotImplementedError("these layers have no forward mode; use backward()")
+
+
+def _refuse_transforms(v: Tensor | None = None) -> None:
+    """The solver reads plain arrays, which a transform hides and a trace would freeze."""
+    if torch.jit.is_tracing():
+        raise NotImplementedError("these layers do not support torch.jit.trace; use torch.compile")
+    if torch._C._are_functorch_transforms_active():
+        raise NotImplementedError(
+            "these layers do not support vmap or the other transforms of torch.func; "
+            "give a batch as columns, and differentiate with backward() or torch.autograd.grad"
+        )
+    if v is not None and torch._C._functorch.is_legacy_batchedtensor(v):
+        raise NotImplementedError(
+            "these layers do not support vmap in the backward pass; "
+            "leave out vectorize and is_grads_batched"
+        )
+
+
+def _result_type(*data: Any) -> torch.dtype:
+    kinds = [each.dtype for each in data if isinstance(each, Tensor) and each.is_floating_point()]
+    return reduce(torch.promote_types, kinds or [torch.float64])
 
 
 def _values(tensor: Tensor, name: str) -> tuple[Tensor, Any]:
     """Its differentiable values, and a copy as an array or as a sparse matrix in their order."""
-    if tensor.layout != torch.strided and tensor.ndim != 2:
-        tensor = tensor.to_dense()
-    places = None
+    if tensor.device.type != "cpu":
+        raise InputError(f"{name} is on {tensor.device}; move it to the CPU with .cpu()")
+    if tensor.is_complex():
+        raise InputError(f"{name} is complex; it needs real numbers")
+    if tensor.layout == torch.strided:
+        return tensor, _array(tensor)
     if tensor.layout == torch.sparse_coo:
-        tensor = tensor.coalesce()
+        _check_places(name, tensor._indices(), tensor._values(), tensor.shape)
+        # Repeated entries are summed, which must not round or wrap. For bool the sum is "or".
+        tensor = (tensor if tensor.dtype == torch.bool else tensor.double()).coalesce()
+        if tensor.ndim != 2 or tensor.dense_dim():
+            return _values(tensor.to_dense(), name)
         places = tensor.indices()
     elif tensor.layout in (torch.sparse_csr, torch.sparse_csc):
-        by_rows = tensor.layout == torch.sparse_csr
-        starts = tensor.crow_indices() if by_rows else tensor.ccol_indices()
-        inner = tensor.col_indices() if by_rows else tensor.row_indices()
-        outer = torch.repeat_interleave(starts.diff())
-        places = torch.stack([outer, inner] if by_rows else [inner, outer])
-    elif tensor.layout != torch.strided:
+        places = _compressed_places(tensor, name)
+    else:
         raise InputError(f"{name} has the layout {tensor.layout}; use COO, CSR or CSC")
-    values = tensor if places is None else tensor.values()
-    plain = values.detach()
-    array = (plain.float() if plain.dtype == torch.bfloat16 else plain).numpy().copy()
-    if places is None:
-        return values, array
-    return values, sparse.coo_array((array, tuple(places.numpy())), shape=tuple(tensor.shape))
+    values = tensor.values()
+    entries = _array(values.double()), tuple(places.numpy())
+    return values, sparse.coo_array(entries, shape=tuple(tensor.shape), copy=True)
+
+
+def _array(tensor: Tensor) -> Any:
+    """A copy in double precision. A single integer or bool stays one, since it may be an option."""
+    wide = tensor.double() if tensor.ndim or tensor.is_floating_point() else tensor
+    return wide.numpy(force=True).copy()
+
+
+def _compressed_places(tensor: Tensor, name: str) -> Tensor:
+    """The checked rows and columns of the entries of a CSR or CSC tensor."""
+    if tensor.ndim != 2:
+        raise InputError(f"{name} must be a matrix, but has shape {tuple(tensor.shape)}")
+    by_rows = tensor.layout == torch.sparse_csr
+    starts = (tensor.crow_indices() if by_rows else tensor.ccol_indices()).long()
+    inner = (tensor.col_indices() if by_rows else tensor.row_indices()).long()
+    count = tensor.shape[0 if by_rows else 1] + 1
+    if (
+        starts.shape != (count,)
+        or starts[0] != 0
+        or inner.shape != (int(starts[-1]),)
+        or (starts[1:] < starts[:-1]).any()
+    ):
+        raise InputError(
+            f"{name} is not a valid sparse tensor: it needs {count} compressed indices "
+            f"that rise from 0 to {inner.numel()}, the number of its other indices"
+        )
+    outer = torch.repeat_interleave(starts.diff())
+    places = torch.stack([outer, inner] if by_rows else [inner, outer])
+    _check_places(name, places, tensor.detach().values(), tensor.shape)
+    return places
+
+
+def _check_places(name: str, places: Tensor, values: Tensor, shape: torch.Size) -> None:
+    """PyTorch builds sparse tensors unchecked, and its own kernels trust their indices."""
+    fault = f"{name} is not a valid sparse tensor"
+    if values.shape != (places.shape[1], *shape[len(places) :]):
+        raise InputError(
+            f"{fault}: it has indices for {places.shape[1]} entries, "
+            f"but values of shape {tuple(values.shape)}"
+        )
+    for axis, (indices, size) in enumerate(zip(places, shape, strict=False)):
+        if len(outside := indices[(indices < 0) | (indices >= size)]):
+            raise InputError(
+                f"{fault}: the index {int(outside[0])} is outside axis {axis}, of size {size}"
+            )
