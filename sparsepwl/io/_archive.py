@@ -29,7 +29,7 @@ def zip_members(data: Data, screen: Screen) -> Members:
         archive = zipfile.ZipFile(stream(data))
         files = [item for item in archive.infolist() if not item.is_dir()]
     if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-        raise InputError("this is a spreadsheet or a document; save the numbers as CSV")
+        raise InputError("this is an .ods or .xlsb spreadsheet, or a document; save it as CSV")
     check_unpacked(sum(item.file_size for item in files), len(data))
 
     def read(item: zipfile.ZipInfo) -> Data:

@@ -1,4 +1,4 @@
-"""The names that MATLAB, qpsolvers, CVXOPT, OSQP and SciPy give to the parts of a problem."""
+"""The names that MATLAB, qpsolvers, CVXOPT, OSQP, PIQP and SciPy give to a problem's parts."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,8 +17,8 @@ PARTNERS = {"A": "b", "T": "b", "Q": "q c", "M": "q", "H": "f c g", "P": "q", "K
 VECTORS = ("b", "q", "rhs", "c", "f")
 #: The other spellings of a bound.
 ALIASES = {
-    "lb": ("LB", "Lb", "lbx", "xl", "x_l", "lower", "l_box", "xmin", "x_min", "l"),
-    "ub": ("UB", "Ub", "ubx", "xu", "x_u", "upper", "u_box", "xmax", "x_max", "u"),
+    "lb": ("LB", "Lb", "lbx", "xl", "x_l", "x_lb", "lower", "l_box", "xmin", "x_min", "l"),
+    "ub": ("UB", "Ub", "ubx", "xu", "x_u", "x_ub", "upper", "u_box", "xmax", "x_max", "u"),
 }
 HESSIANS = ("H", "P", "Q")
 
@@ -26,7 +26,7 @@ HESSIANS = ("H", "P", "Q")
 #: names that mean nothing else; the second has letters that often do.
 _PLAIN_ROWS = [(f"A{end}", f"b{end}", f"b{end}") for end in ("eq", "_eq", "e")]
 _PLAIN_ROWS += [(f"A{end}", "", f"b{end}") for end in ("ineq", "_ineq", "in", "_in", "_ub", "ub")]
-_PLAIN_ROWS += [("A", "lbA", "ubA")]
+_PLAIN_ROWS += [("A", "lbA", "ubA"), ("G", "h_l", "h_u")]
 _LETTER_ROWS = [("G", "", "h"), ("A", "l", "u"), ("C", "l", "u"), ("A", "cl", "cu")]
 _LETTER_ROWS += [("C", "cl", "cu"), ("A", "rl", "ru"), ("A", "bl", "bu"), ("A", "lhs", "rhs")]
 #: These may be equations or inequalities, or for lsqlin the objective, so they are never read.
@@ -34,6 +34,8 @@ _UNCLEAR_ROWS = [("C", "", "d"), ("E", "", "e")]
 #: An objective's matrix with its vector, and the lower limit of A x beside them: A x ≤ b for
 #: MATLAB's quadprog and lsqlin, and A x = b for qpsolvers' solve_qp and solve_ls.
 _OBJECTIVES = {"H": ("f", ""), "C": ("d", ""), "P": ("q", "b"), "R": ("s", "b")}
+#: PIQP saves these even if they are empty. Its objective is P and c, and its A x = b.
+_PIQP = ("h_l", "h_u", "x_l", "x_u", "x_lb", "x_ub")
 
 
 def hessian_among(names: list[str], variables: Mapping[str, Variable]) -> list[str]:
@@ -73,24 +75,27 @@ class Parts:
             if name.startswith(self.prefix) and name != key and variable.size
         }
         self.empty = {name for name, variable in variables.items() if not variable.size}
+        marked = any(self.prefix + name in variables for name in _PIQP)
+        self.piqp = marked and self.key == "P" and self.variables.keys() & {"c", "q"} == {"c"}
+        self.objective = ("c", "b") if self.piqp else _OBJECTIVES.get(self.key, ("", ""))
 
     def complete(self, matrix: sparse.csr_array, *, vector: bool) -> dict[str, Any]:
         """The fields of `ProblemFile`."""
         n, found = matrix.shape[1], dict[str, Any](matrix=matrix)
         if "intcon" in self.variables:
             raise integer_variables("intcon")
-        own, _ = _OBJECTIVES.get(self.key, ("", ""))
+        own, _ = self.objective
         known, names = own in self.variables, self._constraints(n)
         blocks = [self._rows(*group, n) for group in names]
         for name in {name for group in names for name in group}:
             self.variables.pop(name, None)
-        usual = (*[own] * bool(blocks), *PARTNERS.get(self.key, "").split(), *VECTORS)
+        usual = (*[own] * bool(blocks or self.piqp), *PARTNERS.get(self.key, "").split(), *VECTORS)
         if vector and (partner := next((k for k in usual if k in self.variables), None)):
             found["vector"] = self._take(partner, several=True)
         for role in "lb", "ub", "weights":
             if name := self._spelling(role, n):
                 values = self._take(name)
-                values = as_limits(values) if name in ("l", "u") else values
+                values = as_limits(values) if name in ("l", "u", *_PIQP) else values
                 found[role] = values.repeat(n) if len(values) == 1 else values
         # An empty lb, or None, says that there is no bound. That differs from saying nothing.
         spellings = [k for k in ("lb", *ALIASES["lb"]) if k != "l" or self.key in HESSIANS]
@@ -101,7 +106,7 @@ class Parts:
             found["constant"] = float(self._take("constant")[0])
         elif osqp and "r" in self.variables and self.variables["r"].size == 1:
             found["constant"] = float(self._take("r")[0])
-        if osqp and matrix.shape == (n, n) and not sparse.tril(matrix, -1).nnz:
+        if (osqp or self.piqp) and matrix.shape == (n, n) and not sparse.tril(matrix, -1).nnz:
             found["matrix"] = sparse.csr_array(matrix + sparse.triu(matrix, 1).T)
         if blocks:
             lb, ub = found.get("lb", np.full(n, -np.inf)), found.get("ub", np.full(n, np.inf))
@@ -134,7 +139,7 @@ class Parts:
     def _constraints(self, n: int) -> list[tuple[str, str, str]]:
         """The names of each matrix and its limits, with the equations last."""
         quadratic, found, taken = self.key in HESSIANS, [], set[str]()
-        own, lower = _OBJECTIVES.get(self.key, ("", ""))
+        own, lower = self.objective
         known = own in self.variables
         shared = [("A", lower, "b")] * (quadratic or known)
         for names in shared + _PLAIN_ROWS + _LETTER_ROWS + _UNCLEAR_ROWS:

@@ -20,9 +20,11 @@ from ._numpy import read_npy, read_npz
 from ._qplib import is_qplib, read_qplib
 from ._source import Data, decompressed, is_compressed, within
 from ._table import read_table
+from ._table.breaks import unbroken
 from ._table.survey import find_frame
 from ._text import as_text
 from ._variable import Variable
+from ._workbook import is_workbook, read_workbook
 
 _HEAD = 1 << 16
 _TEXTS = (
@@ -36,7 +38,23 @@ _TEXTS = (
 #: Files that people try, by how they begin, and what to do instead.
 _REFUSED = {
     rb"\x80[\x02-\x05]": "this is a Python pickle, which is never loaded; save it as .npz",
-    rb"\xd0\xcf\x11\xe0": "this is a spreadsheet or a document; save the numbers as CSV",
+    rb"\xd0\xcf\x11\xe0": "this is an .xls or encrypted workbook, or a document; save it as CSV",
+    rb"PAR1[\0-\x1f]": "this is Parquet; convert it with pandas's read_parquet and to_csv",
+    rb"ARROW1\0|FEA1\0": "this is Feather; convert it with pandas's read_feather and to_csv",
+    rb"SQLite format 3\0": "this is an SQLite database; export the table as CSV",
+    rb"RD[XA][23]\n|X\n\0\0\0": "this is R's own format; save it with write.csv or writeMM",
+    rb"<stata_dta>": "this is Stata's format; save it with export delimited",
+    rb"\x28\xb5\x2f\xfd": "this is compressed by Zstandard; unpack it with unzstd",
+    rb"7z\xbc\xaf|Rar!\x1a": "this is a 7z or RAR archive; unpack it first",
+    rb"[gb]\d+( \d+)+\s+# problem": "this is AMPL's .nl format; write the model as MPS instead",
+    rb"(?>\s|#.*)*+(?:(?:set|param)\s[^;]*;(?>\s|#.*)*+)*+var\s+\w[^;]*;(?s:.*)m(ax|in)imize\s": (
+        "this is an AMPL or MathProg model; convert it with glpsol --check -m FILE --wlp OUT.lp"
+    ),
+    rb"(?>\s|#.*)*+VER\s+\d\s+(?s:.*)OBJSENSE": "this is CBF; write the model as MPS instead",
+    rb"(?is)(?>\s|/\*.*?\*/|//[^\n]*)*+m(ax|in)[a-z]*\s*:[^;]*;[^<>=]*[<>=][^;]*;"
+    rb"|\s*/\* Objective function \*/": (
+        "this is lp_solve's LP format; convert it with lp_solve -S1 -parse FILE -wfmps OUT.mps"
+    ),
     rb"# Created by Octave": "this is Octave's text format; save it with save -v7",
     rb"(?i)\s*<(!doctype|html|\?xml)": "this is a web page or XML; the download may have failed",
     rb"version https://git-lfs": "this is a Git LFS pointer; run git lfs pull",
@@ -51,6 +69,8 @@ def parse(data: Data, picked: str | None, hints: Hints, nested: bool = False) ->
     head = data[:_HEAD]
     if not head:
         raise InputError("the file is empty")
+    if is_workbook(data):
+        return read_workbook(data, hints, picked)
     if _is_archive(head):
         zipped = head[257:262] != b"ustar"
         members = zip_members(data, check) if zipped else tar_members(data)
@@ -79,7 +99,7 @@ def screen(start: bytes, hints: Hints) -> None:
         if not re.search(rb"\d|[iI]nf", text):
             raise InputError(f"there are no numbers in its first {len(start):,} bytes")
         if text[:].count(b"\n") > 1000:
-            find_frame(text[: text.rfind(b"\n")], hints)
+            find_frame(unbroken(text[: text.rfind(b"\n")])[0], hints)
 
 
 def _is_archive(head: bytes) -> bool:
@@ -94,7 +114,7 @@ def _recognized(data: Data) -> tuple[Callable[[Data], Contents] | None, Data]:
     if is_matlab(head):
         return read_matlab, data
     refusal = next((cause for start, cause in _REFUSED.items() if re.match(start, head)), None)
-    if refusal and not head[:2].isascii():
+    if refusal and (not head[:2].isascii() or re.search(rb"[\0-\x08\x0e-\x19]", head[:4096])):
         raise InputError(f"byte 0: {refusal}")
     data = as_text(data)
     read = next((read for fits, read in _TEXTS if fits(data[:_HEAD])), None)

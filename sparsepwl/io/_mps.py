@@ -20,6 +20,7 @@ from ._text import batches, number, quoted
 _QUADRATIC = ("QUADOBJ", "QSECTION", "HESSIAN", "QUADS", "QMATRIX")
 _SECTIONS = (
     "ROWS",
+    "LAZYCONS",
     "COLUMNS",
     "RHS",
     "RANGES",
@@ -30,12 +31,14 @@ _SECTIONS = (
     *_QUADRATIC,
 )
 #: Headings that may have a value on their own line.
-_VALUED = ("OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX")
+_VALUED = ("OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX", "LAZYCONS")
 _FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _MOST_SECTIONS = 1000
 #: PuLP 4 negates the costs under its comment *SENSE:Maximize, and earlier releases do not. Only
 #: the exponents tell their files apart: e0 and e-1, against e+00 and e-01.
 _PULP_4_NUMBER = re.compile(rb"\.\d{12}e(\d|-\d\s)")
+#: The comments with which GLPK opens a file. It does not negate the constant in RHS, as others do.
+_GLPK = re.compile(rb"(?m)^\* Problem:.*\s+\* Class: +(LP|MIP)\s+\* Rows:")
 
 
 def is_mps(head: bytes) -> bool:
@@ -93,9 +96,10 @@ class _Reader:
         self.bounds = 0
         self.objective = self.section = self.quadratic_section = ""
         self.declared, self.sections, self.line = 0, 0, 1
-        self.negated = False
+        self.negated = self.by_glpk = False
 
     def read(self, data: Data) -> Contents:
+        self.by_glpk = bool(_GLPK.search(data[:4096]))
         if re.search(rb"(?im)^\*[ \t]*SENSE:[ \t]*Max", data[:4096]):
             self.model.maximize = True
             self.negated = bool(_PULP_4_NUMBER.search(data))
@@ -219,7 +223,11 @@ class _Reader:
             self.negated = False
         elif section == "OBJNAME" and count == 1:
             self.objective = words[0]
-        elif section == "ROWS" and count == 2 and words[0].upper() in ("N", "E", "L", "G"):
+        elif (
+            section in ("ROWS", "LAZYCONS")
+            and count == 2
+            and words[0].upper() in ("N", "E", "L", "G")
+        ):
             if words[1] in self.kinds:
                 raise self._error(f"there is a second row {quoted(words[1])}")
             self.kinds[words[1]] = words[0].upper()
@@ -293,7 +301,7 @@ class _Reader:
         model = self.model
         if self.kinds.get(self.objective) != "N":
             raise self._error("the objective's row is not in ROWS")
-        model.constant = -self.sides["RHS"].get(self.objective, 0.0)
+        model.constant = self.sides["RHS"].get(self.objective, 0.0) * (1 if self.by_glpk else -1)
         if self.negated:  # PuLP writes neither a constant nor quadratic terms
             model.linear = {column: -cost for column, cost in model.linear.items()}
         if free := [
@@ -347,13 +355,16 @@ class _Reader:
         return Q
 
     def _order(self) -> Indices | None:
-        """HiGHS leaves a column out of COLUMNS if it has quadratic terms but no cost."""
+        """HiGHS and OR-Tools leave a column out of COLUMNS if it has no cost and no row."""
         names = list(self.model.columns)
         if len(names) == self.declared:
             return None
         quadratic = np.concatenate(self.model.quadratic[:2])
         for k in np.setdiff1d(np.arange(self.declared, len(names)), quadratic)[:1]:
-            raise InputError(f"column {quoted(names[k])} has a bound, but is not in COLUMNS")
+            self.notes["unused"] = (
+                f"column {quoted(names[k])} has a bound, but is not in COLUMNS; "
+                "it is taken for an unknown that nothing else uses"
+            )
         order = self.model.numbered_order()
         if order is None:
             self.notes["order"] = (

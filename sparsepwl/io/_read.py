@@ -34,9 +34,9 @@ def read_matrix(
     Parameters
     ----------
     path : str or path-like
-        A Matrix Market, Boeing, MATLAB, NumPy, MPS, QPS, LP, QPLIB or CSV file, perhaps compressed
-        or in an archive. "FILE:NAME" picks one variable or member. A string such as "HB/bcsstk14"
-        that is no file is downloaded from the SuiteSparse Matrix Collection, once.
+        A Matrix Market, Boeing, MATLAB, NumPy, MPS, QPS, LP, QPLIB, CSV or .xlsx file, perhaps
+        compressed or in an archive. "FILE:NAME" picks one variable, member or sheet. A string such
+        as "HB/bcsstk14" that is no file is downloaded from the SuiteSparse Matrix Collection, once.
     decimal : {".", ","}, optional
         The decimal mark of a text table, for when the file leaves it in doubt.
     header, index : bool, optional
@@ -143,9 +143,9 @@ def read_problem(
     Parameters
     ----------
     path : str or path-like
-        A Matrix Market, Boeing, MATLAB, NumPy, MPS, QPS, LP, QPLIB or CSV file, perhaps compressed
-        or in an archive. "FILE:NAME" picks one variable or member. A string such as "HB/bcsstk14"
-        that is no file is downloaded from the SuiteSparse Matrix Collection, once.
+        A Matrix Market, Boeing, MATLAB, NumPy, MPS, QPS, LP, QPLIB, CSV or .xlsx file, perhaps
+        compressed or in an archive. "FILE:NAME" picks one variable, member or sheet. A string such
+        as "HB/bcsstk14" that is no file is downloaded from the SuiteSparse Matrix Collection, once.
     decimal : {".", ","}, optional
         The decimal mark of a text table, for when the file leaves it in doubt.
     header, index : bool, optional
@@ -221,6 +221,9 @@ def split_name(name: str) -> tuple[str, str | None]:
     known = file == "-" or (os.path.exists(path) and not os.path.isdir(path))
     if picked and not os.path.lexists(name) and (known or is_collection_name(file)):
         return file, picked
+    book, _, sheet = file.rpartition(":")
+    if picked and sheet and not os.path.lexists(name) and os.path.isfile(os.path.expanduser(book)):
+        return book, f"{sheet}:{picked}"
     return name, None
 
 

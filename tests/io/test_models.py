@@ -229,7 +229,7 @@ def test_what_pyomo_writes(tmp_path, suffix, labels):
         (QPS.replace(" N cost", " N cost\n L c").replace("QUADOBJ", "QSECTION c"), "quadratic"),
         (LP.replace("-2 x", "[ x^2 ]"), "line 6: .*quadratic constraints"),
         (QPLIB.replace("QCB", "QCQ"), "quadratic constraints"),
-        (LP.replace("Subject To", "Lazy Constraints"), "no section 'Lazy Constraints'"),
+        (LP.replace("Subject To", "User Cuts"), "no section 'User Cuts'"),
         (LP.replace("+ y +", "y +"), "line 3: 'y .* does not belong in the objective"),
         (LP.replace("+ y +", "+ y^2 +"), "does not belong in the objective"),
         (LP.replace("4 x ^ 2", "4 x ^ 3"), "quadratic terms"),

@@ -20,6 +20,7 @@ from .._source import Data
 from .._variable import Variable
 from . import entries
 from .body import Body
+from .breaks import unbroken
 from .cells import is_count, is_word
 from .frame import Frame
 from .labels import check_first_column
@@ -35,8 +36,10 @@ _USUAL = {
 }
 
 
-def read_table(data: Data, hints: Hints, picked: str | None) -> Contents:
-    frame = find_frame(data, hints)
+def read_table(data: Data, hints: Hints, picked: str | None, separator: str = "") -> Contents:
+    data, joined = unbroken(data)
+    frame = find_frame(data, hints, separator)
+    frame.notes += joined
     keys = _keys(frame)
     wanted = [keys[picked]] if picked in keys else sorted(set(frame.columns) - set(frame.remarks))
     if not wanted:

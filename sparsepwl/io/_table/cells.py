@@ -115,6 +115,13 @@ def is_word(cell: str) -> bool:
     return cell[0].isalpha() or not re.search(r"\d", cell) or bool(re.search(r"[^\W\d]{4}", cell))
 
 
+def is_code(cell: str) -> bool:
+    """Whether it is a name such as 3M or 7001.T, which could also be a number with a unit."""
+    return (
+        bool(re.match(r"\d+[-._/ ]?[^\W\d_]", cell)) and to_number(cell.replace(",", ".")) is None
+    )
+
+
 def is_date(cell: str) -> bool:
     return bool(_DATE.fullmatch(cell))
 

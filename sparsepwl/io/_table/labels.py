@@ -7,7 +7,7 @@ from ...core.errors import InputError
 from .._hints import Hints, remedy
 from .._text import quoted, to_number
 from . import entries
-from .cells import are_numbered, is_count, is_date, is_text, is_word
+from .cells import are_numbered, is_code, is_count, is_date, is_text, is_word
 from .frame import GLANCE, Frame
 
 #: What pandas and R call a column that had no name when they read it.
@@ -26,7 +26,7 @@ def complete_short_header(frame: Frame, hints: Hints) -> None:
     if len(frame.names) != frame.width - 1 or not all(frame.names or [""]) or hints.index is False:
         return
     labels = frame.cells(0)
-    if not (hints.index or _holds_text(labels) or _first_is_quoted(frame)):
+    if not (hints.index or _holds_text(labels) or _holds_codes(labels) or _first_is_quoted(frame)):
         if not _are_distinct_counts(labels):
             return
         rising = len(labels) > 1 and labels == sorted(labels, key=int)
@@ -68,7 +68,7 @@ def find_columns(frame: Frame, hints: Hints) -> None:
 
 
 def check_first_column(frame: Frame) -> None:
-    """Labels such as 0-9 or 1a look like mistyped numbers, so only the user can tell."""
+    """Labels such as 0-9 look like mistyped numbers, so only the user can tell."""
     cells = frame.cells(0)
     spellings = (each for cell in cells for each in (cell or "0", re.sub("[.,]", "", cell)))
     if len(cells) > 1 and all(to_number(each) is None for each in spellings):
@@ -82,6 +82,12 @@ def _labels_rows(frame: Frame, column: int, after_labels: bool, hints: Hints) ->
         return not after_labels or bool(frame.names) or is_date(cells[0])
     if hints.index is not None and not (hints.index and after_labels):
         return hints.index
+    if not after_labels and _holds_codes(cells):
+        endings = {cell.lstrip("0123456789") for cell in cells}
+        if not frame.names or (len(endings) == 1 and not _UNNAMED.fullmatch(name)):
+            cause = f"{quoted(cells[0])} and the cells below it are taken for labels"
+            frame.notes.append(f"{cause}; {remedy('index')}")
+        return True
     if not frame.names:
         return not column and _first_is_quoted(frame)
     if _UNNAMED.fullmatch(name):
@@ -108,6 +114,10 @@ def _holds_text(cells: list[str]) -> bool:
     if not any(map(is_text, cells)):
         return False
     return not any(re.search(r"(?i)\d|^[-+]?inf", cell) for cell in cells if not is_text(cell))
+
+
+def _holds_codes(cells: list[str]) -> bool:
+    return all(is_code(cell) or is_text(cell) for cell in cells)
 
 
 def _are_distinct_counts(cells: list[str]) -> bool:

@@ -10,7 +10,7 @@ from .._source import Data
 from .._text import Line, blocks
 from .cells import COMMENT, find_separator, is_empty, split, unbracketed
 from .frame import Frame
-from .header import below_headings, doubt_second_header, take_numeric_header
+from .header import below_headings, doubt_coded_header, doubt_second_header, take_numeric_header
 from .labels import complete_short_header, find_columns
 
 _LINES, _BYTES = 500, 1 << 18
@@ -21,7 +21,7 @@ _PART = re.compile(r"\s*Columns? \d+(?: (?:through|and) \d+)?:?\s*")
 _ENTRY = re.compile(r"\s*\(\d+, ?\d+\)\s+-?\d")
 
 
-def find_frame(data: Data, hints: Hints) -> Frame:
+def find_frame(data: Data, hints: Hints, separator: str = "") -> Frame:
     lines = list(_first_lines(data))
     for line, _ in [each for each in lines if _PART.fullmatch(each[1][:100])][1:]:
         raise InputError(f"line {line}: the columns are displayed in parts; use MATLAB's save")
@@ -33,7 +33,9 @@ def find_frame(data: Data, hints: Hints) -> Frame:
     lines = [each for each in lines if each not in factors]
     if not lines:
         raise InputError("line 1: there are no numbers in it")
-    if declared := re.fullmatch(r'(?i)"?sep=(.)"?', lines[0][1]):
+    if separator:
+        doubt = ""
+    elif declared := re.fullmatch(r'(?i)"?sep=(.)"?', lines[0][1]):
         separator, doubt, lines = declared[1], "", lines[1:]
     else:
         separator, doubt = find_separator(lines, hints.decimal)
@@ -43,6 +45,8 @@ def find_frame(data: Data, hints: Hints) -> Frame:
     if len(frame.names) != frame.width and hints.header is not False:
         take_numeric_header(frame, hints.header)
     find_columns(frame, hints)
+    if not hints.header:
+        doubt_coded_header(frame)
     if hints.header is not False:
         doubt_second_header(frame)
     for line, text in factors:
