@@ -259,7 +259,7 @@ class Contents:
             array = array[1:]
             cause = "its first row is taken for a header, as the sizes demand"
             notes.append(f"{cause}; to be sure, {remedy('header')}")
-        elif rows != array.shape[0]:
+        elif rows != array.shape[0] or (variable.header_doubt and variable.labels()[0]):
             notes.append(variable.header_doubt)
         cut, shape = variable.shape[:1] > array.shape[:1], array.shape
 

@@ -225,7 +225,6 @@ def test_what_pyomo_writes(tmp_path, suffix, labels):
     ("text", "cause"),
     [
         (QPS.replace(" y y 2", " y x 1\n y y 2"), "QUADOBJ.*QMATRIX"),
-        (QPS.replace("MI b y", "MI b z"), "'z' has a bound, but is not in COLUMNS"),
         (QPS.replace(" N cost", " N cost\n L c").replace("QUADOBJ", "QSECTION c"), "quadratic"),
         (LP.replace("-2 x", "[ x^2 ]"), "line 6: .*quadratic constraints"),
         (QPLIB.replace("QCB", "QCQ"), "quadratic constraints"),

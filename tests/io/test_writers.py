@@ -84,3 +84,15 @@ def test_piqp_names(tmp_path):
 def test_other_formats_are_named(tmp_path, text, name):
     with pytest.raises(InputError, match=f"{name}.*convert"):
         read_problem(saved(tmp_path, text))
+
+
+def test_an_unknown_that_only_has_a_bound(tmp_path):
+    text = "NAME\nROWS\n N c\nCOLUMNS\n x1 c 1\nBOUNDS\n UP B x2 5\nENDATA\n"
+    with pytest.warns(UserWarning, match="'x2' has a bound"):
+        assert read_problem(saved(tmp_path, text)).ub.tolist() == [np.inf, 5]
+
+
+def test_a_workbook_that_unpacks_to_too_much(tmp_path, monkeypatch):
+    monkeypatch.setattr("sparsepwl.io._limits.memory", lambda: 1000)
+    with pytest.raises(InputError, match="unpack to more"):
+        read_matrix(workbook(tmp_path, K=[[1]]))
