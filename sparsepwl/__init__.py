@@ -6,6 +6,7 @@ Public are the names below and the modules `io`, `gallery` and `interop`. The re
 from importlib import import_module as _import_module
 from types import ModuleType as _ModuleType
 
+from . import _built  # noqa: F401
 from .core.errors import ConvergenceWarning, InputError
 from .core.result import Result, Stats, Status, Step
 from .problems.adjoint import Adjoint

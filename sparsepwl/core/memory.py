@@ -13,6 +13,9 @@ from typing import NamedTuple
 
 from .system import control_groups, read_number
 
+if sys.platform == "linux":
+    import resource
+
 #: Assumed where the system does not say. It is generous, so that nothing is refused on a guess.
 _UNKNOWN = 64 << 30
 
@@ -32,9 +35,22 @@ def available_memory() -> float:
     return max(min(budget.limit - budget.used for budget in _budgets()), 0.0)
 
 
+def mappable_memory() -> float:
+    """What the process can still map, used or not. Without a resource limit this reads no file."""
+    if sys.platform == "linux":
+        kinds = resource.RLIMIT_AS, resource.RLIMIT_DATA
+        if any(resource.getrlimit(kind)[0] != resource.RLIM_INFINITY for kind in kinds):
+            return max(min((each.limit - each.used for each in _resources()), default=inf), 0.0)
+    return inf
+
+
 def _budgets() -> Iterator[_Budget]:
     yield _windows() if sys.platform == "win32" else _posix()
     yield from _control_groups()
+    yield from _resources()
+
+
+def _resources() -> Iterator[_Budget]:
     for limit, used in ("Max address space", "VmSize:"), ("Max data size", "VmData:"):
         if (size := read_number("/proc/self/limits", limit, inf)) < inf:
             yield _Budget(size, 1024 * read_number("/proc/self/status", used, 0))

@@ -18,7 +18,8 @@ from ..core.errors import InputError
 from ..core.types import Vector
 from ..linear.direct.row_blocks import triangle_by_blocks
 from ..problems.constraints import ConstraintsLike, as_constraints
-from ..problems.inputs import as_bounds
+from ..problems.inputs import as_bounds, checked_sparse
+from ..problems.labels import compare_labels
 from ..problems.nnls import nnls
 from ..problems.solver import Solver
 
@@ -109,11 +110,19 @@ class ConstrainedRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
             If a parameter is not valid, or no coefficients satisfy the constraints.
         """
         self._check_parameters()
+        given = checked_sparse("X", X), checked_sparse("y", y)
         X, targets = validate_data(
-            self, X, y, accept_sparse=self._FORMATS, dtype=float, multi_output=True, y_numeric=True
+            self,
+            *given,
+            accept_sparse=self._FORMATS,
+            dtype=float,
+            multi_output=True,
+            y_numeric=True,
         )
         targets = targets.toarray() if sparse.issparse(targets) else np.asarray(targets, float)
         shares, Y = _shares(sample_weight, len(targets)), targets.reshape(len(targets), -1)
+        own = {"lb": self.lb, "ub": self.ub, "constraints": self.constraints}
+        compare_labels(*given, False, own | {"sample_weight": sample_weight})
         # Centring would fill a sparse X, so there the intercept is one more unknown.
         n, extra = X.shape[1], int(self.fit_intercept and sparse.issparse(X))
         centre = shares @ X if self.fit_intercept and not extra else np.zeros(n)
@@ -153,7 +162,7 @@ class ConstrainedRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
             A value for each sample and target.
         """
         check_is_fitted(self)
-        X = validate_data(self, X, accept_sparse=self._FORMATS, reset=False)
+        X = validate_data(self, checked_sparse("X", X), accept_sparse=self._FORMATS, reset=False)
         return X @ self.coef_.T + self.intercept_
 
     def __sklearn_tags__(self) -> Tags:

@@ -7,6 +7,7 @@ from queue import SimpleQueue
 from threading import Lock, Thread
 from typing import Any
 
+from ..core.memory import mappable_memory
 from .protocol import Work
 
 Span = tuple[int, int]
@@ -15,6 +16,8 @@ _Job = tuple[Callable[[], None], Future[None]] | None
 
 #: Fewer matrix entries than this do not repay waking a thread.
 _GRAIN = 40_000
+#: What a further thread may map: a stack, a heap, and buffers, for which OpenBLAS waits for ever.
+_ROOM = 256 << 20
 
 
 def split_rows(rows: int, entries: int, shortest: int = 1) -> list[Span]:
@@ -83,6 +86,7 @@ class ThreadPool:
 
     def _start(self, wanted: int) -> int:
         """Try to have this many threads, the caller's included. Returns the number of others."""
+        wanted = int(min(wanted, 1 + mappable_memory() / _ROOM))
         while len(self._threads) < wanted - 1:
             self._threads.append(Thread(target=_run_jobs, args=[self._jobs], daemon=True))
             try:

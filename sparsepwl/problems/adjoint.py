@@ -12,6 +12,7 @@ from ..core.problem import Problem
 from ..core.squares import LeastSquares
 from ..core.types import Vector
 from ..reductions.task import Derivatives
+from .inputs import checked_sparse
 
 
 class Outer(NamedTuple):
@@ -26,11 +27,13 @@ class Outer(NamedTuple):
             raise InputError("a LinearOperator has no entries to differentiate by")
         if not sparse.issparse(given):
             return (self.left @ self.right.T).reshape(np.shape(given))
+        checked_sparse("the matrix", given)
+        given = given.copy()  # without the spare room that its arrays may have
         entries = given.tocoo(copy=True)
         rows, values = entries.row, np.zeros(len(entries.data))
         for left, right in zip(self.left.T, self.right.T, strict=True):
             values += left[rows] * right[entries.col]
-        result = given.copy() if given.format in ("csr", "csc") else entries
+        result = given if given.format in ("csr", "csc") else entries
         result.data = values
         if given.format == "bsr":
             return result.tobsr(given.blocksize)

@@ -44,7 +44,8 @@ def call(
 
     `given` is the matrix as the caller passed it.
     """
-    compare_labels(given, vector, not matrix.is_gram, keywords | {"x0": options.x0})
+    others = {"x0": options.x0, "near_nullspace": options.near_nullspace}
+    compare_labels(given, vector, not matrix.is_gram, keywords | others)
     prepared = Prepared(with_near_nullspace(matrix, options.near_nullspace), options)
     task = pose(kind, matrix, vector, options, **keywords)
     result = with_cause(prepared.solve(task, started), task, given, vector, keywords)

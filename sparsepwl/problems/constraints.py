@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..core.errors import InputError
 from ..core.problem import Constraints
-from .inputs import as_array, as_bounds
+from .inputs import as_array, as_bounds, checked_sparse
 
 #: A `scipy.optimize.LinearConstraint`, a tuple (C, l, u), or a list of either.
 ConstraintsLike: TypeAlias = Any
@@ -44,7 +44,7 @@ def given_matrix(given: ConstraintsLike, n: int) -> Any:
     if len(matrices) == 1:
         return matrices[0]
     parts = [
-        C.reshape(-1, n) if sparse.issparse(C) else np.reshape(np.asarray(C), (-1, n))
+        (checked_sparse("C", C) if sparse.issparse(C) else np.asarray(C)).reshape(-1, n)
         for C in matrices
     ]
     if any(map(sparse.issparse, parts)):
@@ -99,6 +99,7 @@ def _block(name: str, value: Any, n: int) -> Constraints:
         )
     C, lower, upper = value
     if getattr(C, "ndim", None) == 1 or (isinstance(C, list | tuple) and C and np.isscalar(C[0])):
+        C = checked_sparse(f"{name}: C", C)
         C = C.reshape(1, -1) if hasattr(C, "reshape") else [C]
     try:
         C = as_array("C", C)

@@ -90,7 +90,7 @@ def as_vector(
     if _is_sparse(value):
         if np.prod(value.shape, dtype=float) != n:
             raise InputError(f"{name} must have {n} entries, but has shape {value.shape}")
-        value = value.toarray()
+        value = as_dense(name, value)
     array = as_floats(name, value)
     single = array.ndim == 0 and (scalar or n == 1)
     if not single and array.shape not in ((n,), (n, 1), (1, n)):
@@ -126,7 +126,7 @@ def with_near_nullspace(matrix: Matrix, value: Any) -> Matrix:
     """The matrix, which now knows of these columns if there are any. A vector is one column."""
     if value is None:
         return matrix
-    modes = as_floats("near_nullspace", value.toarray() if _is_sparse(value) else value)
+    modes = as_floats("near_nullspace", as_dense("near_nullspace", value))
     columns = modes[:, None] if modes.ndim == 1 else modes
     if columns.ndim != 2 or len(columns) != matrix.n or not 0 < columns.shape[1] <= _MOST_MODES:
         raise InputError(
@@ -195,6 +195,26 @@ def as_floats(name: str, value: Any) -> Vector:
     raise InputError(f"{name} must hold real numbers, not {array.dtype}")
 
 
+def as_dense(name: str, value: Any) -> Any:
+    """A sparse value as an array. Any other stays as it is."""
+    return checked_sparse(name, value).toarray() if _is_sparse(value) else value
+
+
+def checked_sparse(name: str, value: Any) -> Any:
+    """A sparse value that is safe to hand to SciPy, which trusts indices. Any other stays."""
+    if not _is_sparse(value):
+        return value
+    if value.ndim != 1:
+        return _as_csr(name, value)
+    try:
+        if value.format == "csr":
+            _checked_indices(value, 1, value.shape[0])
+        entries = value.copy().tocoo()
+        return sparse.coo_array((as_floats(name, entries.data), entries.coords), shape=value.shape)
+    except ValueError as error:
+        raise InputError(f"{name} is not a valid sparse vector: {error}") from None
+
+
 def _as_csr(name: str, value: Any) -> sparse.csr_array:
     # Rebuilt around the caller's arrays: SciPy's own conversions may sort those in place, and
     # would add up duplicates in their narrow type.
@@ -204,6 +224,7 @@ def _as_csr(name: str, value: Any) -> sparse.csr_array:
         if value.format == "bsr":  # its own conversion trusts its indices
             _checked_indices(value, *np.divide(value.shape, value.blocksize).astype(int))
         if value.format not in ("csr", "csc", "coo"):
+            _check_lengths(value)
             value = value.tocoo(copy=True)
         values, (rows, width) = as_floats(name, value.data), value.shape
         if value.format == "coo":
@@ -226,6 +247,18 @@ def _as_csr(name: str, value: Any) -> sparse.csr_array:
         array = array.T.tocsr()
     array.indices, array.indptr = (_as_indices(v, starts.dtype) for v in parts(array)[1::-1])
     return array
+
+
+def _check_lengths(value: Any) -> None:
+    """SciPy converts these formats in compiled loops that believe their lengths."""
+    if value.format == "lil":
+        lengths = [*map(len, value.rows)]
+        if len(lengths) != value.shape[0] or lengths != [*map(len, value.data)]:
+            raise ValueError(
+                "its lists of columns and of values do not fit its shape or each other"
+            )
+    elif value.format == "dia" and (value.data.ndim, *value.offsets.shape) != (2, len(value.data)):
+        raise ValueError("it needs one offset for each diagonal")
 
 
 def _checked_indices(value: Any, rows: int, width: int) -> tuple[Indices, Indices, bool]:

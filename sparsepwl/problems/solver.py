@@ -1,10 +1,11 @@
 """Repeated solves on one set-up, and their derivatives."""
 
+import threading
 import time
 from collections.abc import Callable
 from copy import copy, deepcopy
-from functools import partial
-from typing import Any, Self
+from functools import partial, wraps
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +22,8 @@ from ..strategy.prepared import Prepared
 from .adjoint import Adjoint
 from .call import Kind, pose, started_at, warn_if_unsolved, with_cause
 from .constraints import as_constraints, given_matrix, with_limits
-from .inputs import OperatorLike, as_columns, as_square, as_vector, with_near_nullspace
-from .labels import compare_labels, has_labels
+from .inputs import OperatorLike, as_columns, as_dense, as_square, as_vector, with_near_nullspace
+from .labels import compare_labels, compare_matrices, has_labels, has_pair
 from .lcp import LCP
 from .nnls import NNLS, as_gram
 from .pwl import PWL
@@ -37,13 +38,33 @@ _CLASSES: dict[str, tuple[Kind, Callable[[Any], Matrix], dict[str, Any]]] = {
     "lcp": (LCP, partial(as_square, "M"), _BOUNDS),
     "nnls": (NNLS, as_gram, _BOUNDS | _TERMS | {"ridge": 0.0}),
 }
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def _exclusive(method: _Method) -> _Method:
+    """The kernels keep pointers to one call's arrays, so a Solver serves one call at a time."""
+
+    @wraps(method)
+    def guarded(self: "Solver", /, *arguments: Any, **keywords: Any) -> Any:
+        with self._lock:  # another thread waits here, and the one that holds the lock passes
+            if self._busy:
+                raise InputError(
+                    "a Solver cannot be called from its own callback or operator; use a copy of it"
+                )
+            try:
+                self._busy = True
+                return method(self, *arguments, **keywords)
+            finally:
+                self._busy = False
+
+    return cast(_Method, guarded)
 
 
 class Solver:
     """Solves one class of problem many times, keeping the ordering, factor or hierarchy.
 
     Make one with `Solver.pwl`, `.qp`, `.lcp` or `.nnls`, which take the matrix and the keywords of
-    the function for that class. It keeps copies of them, and serves one thread at a time.
+    the function for that class. It keeps copies of them, and threads take turns with it.
     Each solve has a warm start from the last answer. It can be pickled or copied, with that answer.
 
     Examples
@@ -152,6 +173,7 @@ class Solver:
     def _open(
         self, name: str, matrix: Any, keywords: dict[str, Any], start: Any, last: Any
     ) -> None:
+        self._lock, self._busy = threading.RLock(), False
         self._kind, self._read, self._keywords = _CLASSES[name]
         self._name, self._matrix, self._start, self._last = name, matrix, start, last
         self._options = {}
@@ -168,18 +190,19 @@ class Solver:
         self._posed = pose(
             self._kind, checked, zero, replaced(options, x0=None), **self._checked
         ).problem
-        self._labelled = has_labels(matrix, self._keywords)
+        self._labelled = has_labels(matrix, self._keywords | self._options | {"x0": start})
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy leaves out the factor or hierarchy, and makes its own when it first solves."""
         keywords = self._keywords | self._options
-        return {
-            "name": self._name,
-            "matrix": self._matrix,
-            "keywords": keywords,
-            "start": self._start,
-            "last": self._last,
-        }
+        with self._lock:
+            return {
+                "name": self._name,
+                "matrix": self._matrix,
+                "keywords": keywords,
+                "start": self._start,
+                "last": self._last,
+            }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_kind" in state:  # format version 2
@@ -219,16 +242,18 @@ class Solver:
         """
         return warn_if_unsolved(self._solve(vector, limits, keywords), self._prepared.matrix.comm)
 
+    @_exclusive
     def _solve(self, vector: Any, limits: Any, keywords: dict[str, Any]) -> Result:
         """The same without a warning."""
         started, prepared = time.perf_counter(), self._prepared
         own, options = self._changed(keywords) if keywords else (self._keywords, prepared.options)
         self._last = None
-        if keywords or self._labelled:
-            compare_labels(self._matrix, vector, not prepared.matrix.is_gram, own)
         given = {name: own[name] for name in keywords if name in own}
         start = options.x0 if "x0" in keywords else self._start if self._continues(vector) else None
         task = self._task(vector, limits, given, options, start)
+        if keywords or self._labelled or (limits is not None and has_pair(limits)):
+            others = {"x0": start, "near_nullspace": options.near_nullspace}
+            compare_labels(self._matrix, vector, not prepared.matrix.is_gram, own | others, limits)
         result = prepared.solve(task, started)
         y = result.multipliers
         kept = replaced(result, x=result.x.copy(), multipliers=None if y is None else y.copy())
@@ -273,6 +298,7 @@ class Solver:
             return True
         return getattr(vector, "shape", ())[1:] == np.shape(start)[1:]
 
+    @_exclusive
     def update(self, matrix: OperatorLike, /) -> None:
         """Take another matrix of the same shape. If its pattern is the same, the analysis stays.
 
@@ -291,12 +317,14 @@ class Solver:
         shapes = [(getattr(each, "m", each.n), each.n) for each in (old, new)]
         if shapes[0] != shapes[1]:
             raise InputError(f"the matrix must keep its shape {shapes[0]}, but has {shapes[1]}")
+        compare_matrices(self._matrix, kept)
         self._prepared.update(with_near_nullspace(new, self._prepared.options.near_nullspace))
         matrices = {"matrix": new, "gram": new} if new.is_gram else {"matrix": new}
         self._posed = replaced(self._posed, **matrices)
         self._matrix, self._last = kept, None
-        self._labelled = has_labels(kept, self._keywords)
+        self._labelled = has_labels(kept, self._keywords | self._options | {"x0": self._start})
 
+    @_exclusive
     def adjoint(self, v: ArrayLike, /) -> Adjoint:
         """The derivatives of vᵀx at the last solution x, from one solve with the Jacobian.
 
@@ -325,6 +353,8 @@ class Solver:
         x = last.x if last.x.ndim == 2 else last.x[:, None]
         if weights is None or weights.shape != x.shape:
             raise InputError(f"v must have the shape {x.shape} of x, but has {np.shape(v)}")
+        if hasattr(v, "iloc"):
+            compare_labels(self._matrix, vector, not prepared.matrix.is_gram, own | {"v": v})
         changed = {name: value for name, value in own.items() if value is not self._keywords[name]}
         task = self._task(vector, limits[0] if limits else None, changed, options, None)
         y = x[:0] if last.multipliers is None else last.multipliers.reshape(-1, x.shape[1])
@@ -340,17 +370,26 @@ class Solver:
 
 
 def _is_same(first: Any, second: Any) -> bool:
-    return np.array_equal(*(v.toarray() if sparse.issparse(v) else v for v in (first, second)))
+    return np.array_equal(as_dense("near_nullspace", first), as_dense("near_nullspace", second))
 
 
 def _private(value: Any) -> Any:
     """A copy that the caller cannot change. An operator has none."""
     if value is None or isinstance(value, LinearOperator):
         return value
-    if type(value) is tuple:
-        return tuple(map(_private, value))
+    if type(value) is np.ndarray:
+        return value.copy()
+    if type(value) in (tuple, list):
+        return type(value)(map(_private, value))
     if type(value) is sparse.csr_array:  # its own copy trusts its indices, and is slow
         value = copy(value)
         value.indptr, value.indices, value.data = (each.copy() for each in parts(value))
         return value
-    return value.copy() if type(value) is np.ndarray else deepcopy(value)
+    if isinstance(value, np.ndarray | np.generic) or hasattr(value, "iloc"):
+        return deepcopy(value)  # with its mask or labels
+    if hasattr(value, "__array__") or isinstance(value, memoryview):  # its data may lie in a file
+        try:
+            return np.asarray(value).copy()
+        except (TypeError, ValueError):
+            return value  # its check says what is wrong with it
+    return deepcopy(value)

@@ -16,6 +16,7 @@ from ..core.result import Result
 from ..core.saddle import Constrained, Saddle
 from ..core.squares import Gram
 from ..core.types import Mask
+from ..linear.buffers import reserve_buffers
 from ..linear.chain import FallbackChain
 from ..linear.protocol import Backend, OutOfTime, TooLarge, Work
 from ..linear.threads import available_cores
@@ -45,6 +46,7 @@ class Prepared:
     """
 
     def __init__(self, matrix: Matrix, options: Options, outer: "Prepared | None" = None) -> None:
+        reserve_buffers()
         self.options = options
         self.work: Work = outer.work if outer else Work()
         # A cycle would keep the memory of the back ends after the call.

@@ -1,7 +1,9 @@
 """CHOLMOD's sparse Cholesky factorization, through scikit-sparse 0.4 or 0.5."""
 
+import ctypes
+import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from functools import cached_property
 from typing import Any
 
@@ -33,10 +35,44 @@ _SMALL = 8000
 _NO_ROOM = "CholmodOutOfMemoryError", "CholmodTooLargeError", "CholmodOverflowError"
 
 
+class _Silence:
+    """Takes SuiteSparse's printf away while any thread is in CHOLMOD.
+
+    A failed factorization is a test here, and scikit-sparse 0.5 lets CHOLMOD print about each.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._inside, self._printf = threading.Lock(), 0, None
+        self._get: Any = lambda: None
+        self._set: Any = lambda _: None
+        with suppress(OSError, AttributeError):  # SuiteSparse has these from 7, which 0.5 needs
+            library, pointer = ctypes.CDLL(cholmod.__file__), ctypes.c_void_p
+            self._get = ctypes.CFUNCTYPE(pointer)(("SuiteSparse_config_printf_func_get", library))
+            name = "SuiteSparse_config_printf_func_set"
+            self._set = ctypes.CFUNCTYPE(None, pointer)((name, library))
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._printf = self._get() or self._printf
+            self._inside += 1
+            self._set(None)
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                printf, self._printf = self._printf, None
+                self._set(printf)
+
+
+_SILENCE = _Silence() if hasattr(cholmod, "CholeskyFactor") else nullcontext()
+
+
 @contextmanager
 def _translated_errors() -> Iterator[None]:
     try:
-        yield
+        with _SILENCE:
+            yield
     except cholmod.CholmodNotPositiveDefiniteError:
         raise Breakdown(NOT_DEFINITE) from None
     except cholmod.CholmodError as error:

@@ -12,6 +12,7 @@ from ...core.types import Vector
 from ...linear.protocol import OutOfTime
 from ..checks.certificate import far_ends, refute
 from ..run import Outcome, Run
+from .serial import linprog
 
 #: With its default tolerance HiGHS overlooks a problem that is barely infeasible.
 _SIMPLEX = {"maxiter": 5000, "dual_feasibility_tolerance": 1e-10}
@@ -22,8 +23,6 @@ _MOST_ENTRIES, _EFFORT, _PIVOTS = 1e6, 1e8, 20
 
 def refute_by_lp(run: Run) -> Outcome:
     """Look for a certificate by linear programming, which needs no monotonicity."""
-    from scipy.optimize import linprog
-
     problem, n = run.problem, run.problem.matrix.n
     assert isinstance(problem.matrix, StoredMatrix)
     rows, columns = sparse.diags_array(problem.scale), sparse.diags_array(problem.unit)
@@ -70,8 +69,6 @@ def _vertex(run: Run, problem: Constrained, y: Vector) -> Vector:
     The rows and bounds of a vertex conflict, and no subset of them does (Gleeson and Ryan, ORSA J.
     Comput. 2, 1990).
     """
-    from scipy.optimize import linprog
-
     rows, n, vertex = np.flatnonzero(y), problem.matrix.Q.n, np.zeros(len(y))
     weights, scale = (np.sign(y) * problem.unit)[rows], problem.scale[:n]
     C = sparse.diags_array(weights) @ problem.matrix.rows[rows - n] @ sparse.diags_array(scale)

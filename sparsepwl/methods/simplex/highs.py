@@ -22,6 +22,7 @@ from ..newton.semismooth import newton
 from ..newton.step_rules import Inexact
 from ..run import Outcome, Run
 from .farkas import refute_by_lp
+from .serial import linprog
 
 #: The tightest tolerance that HiGHS accepts.
 _TOLERANCE = 1e-10
@@ -144,8 +145,6 @@ class _Program:
         return replace(self, lb=lb, ub=ub, C=C, lower=lower, upper=upper)
 
     def solve(self, run: Run) -> "_Minimum | None":
-        from scipy.optimize import linprog
-
         # `linprog` takes rows with one limit, and equalities.
         equal = self.lower == self.upper
         sides = ~equal & (self.upper < np.inf), ~equal & (self.lower > -np.inf), equal
