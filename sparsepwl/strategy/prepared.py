@@ -59,6 +59,8 @@ class Prepared:
     def update(self, matrix: Matrix) -> None:
         """Take another matrix. The back end is kept if it suits."""
         self.matrix = matrix
+        if not self._outer:  # the last call's time limit does not hold between calls
+            self.work.deadline = np.inf
         self._forms = isinstance(matrix, Gram) and forms_gram(matrix, self.options)
         stored = self._forms or isinstance(matrix, StoredMatrix)
         if self.options.method == "multilevel" and not stored:
@@ -199,8 +201,12 @@ class Prepared:
             task = replaced(task, problem=(problem := replaced(problem, matrix=facts.matrix)))
         plan: Iterator[Rule] = (rule for _, rule in fitting(rules.METHODS, case))
         refusal = partial(self._refusal, task) if problem.saddle else str
+        try:
+            rule = next(plan, None)
+        except OutOfTime:  # a trait took a linear solve; only a run can make a result of that
+            rule, plan = None, _out_of_time()
         # This one method needs neither a back end nor the checks, whose set-up would outweigh it.
-        if (rule := next(plan, None)) and rule.action is small_active_set:
+        if rule and rule.action is small_active_set:
             # On a band, only the general method can start from an x without its multipliers.
             y0 = None if facts.band_order is None or task.x0 is None else task.x0[facts.hessian.n :]
             if not task.history and (y0 is None or y0.any()):
@@ -256,6 +262,12 @@ class Prepared:
             linear = Prepared(matrix.transposed, self.options, self).linear
         with thread_limit(matrix, self.options):
             return adjoint(replaced(task.problem, matrix=matrix), task.columns, solution, linear)
+
+
+def _out_of_time() -> Iterator[Rule]:
+    """A plan that ends a run when it is asked for its first method."""
+    yield from ()
+    raise OutOfTime
 
 
 def _holds(task: Task, result: Result) -> bool:

@@ -151,3 +151,15 @@ def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
     command = [sys.executable, "-c", "import sparsepwl"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert "pip install -e ." in run.stderr
+
+
+@pytest.mark.filterwarnings("ignore::sparsepwl.ConvergenceWarning")
+@pytest.mark.parametrize("method", ["auto", "interior"])
+@pytest.mark.parametrize("linear_solver", ["auto", "superlu", "amg", "krylov"])
+def test_a_time_limit_that_passes_during_planning_gives_a_result(method, linear_solver):
+    T = sparse.diags_array([-1.5, 2.0, -0.5], offsets=[-1, 0, 1], shape=(160, 160))
+    M = sparse.csr_array(sparse.kronsum(T, T))
+    solver = pwl.Solver.lcp(M, method=method, linear_solver=linear_solver, time_limit=1e-9)
+    for _ in range(2):
+        assert solver.solve(np.sin(np.arange(160**2))).status == "time_limit"
+        solver.update(2 * M)
