@@ -1,5 +1,6 @@
 """What a program may do around a solve: share a Solver, hand in odd data, and use HiGHS itself."""
 
+import ctypes
 import pickle
 import shutil
 import subprocess
@@ -163,3 +164,13 @@ def test_a_time_limit_that_passes_during_planning_gives_a_result(method, linear_
     for _ in range(2):
         assert solver.solve(np.sin(np.arange(160**2))).status == "time_limit"
         solver.update(2 * M)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it flushes the C library's streams")
+def test_cholmod_is_silent_about_a_singular_matrix(capfd):
+    pytest.importorskip("sksparse.cholmod")
+    D = sparse.diags_array([1.0, -1.0], offsets=[0, 1], shape=(199, 200))
+    q = np.sin(np.arange(200))
+    assert pwl.solve_qp(D.T @ D, q, lb=-1, ub=1, linear_solver="cholmod").success
+    ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr() == ("", "")
