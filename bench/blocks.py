@@ -61,6 +61,7 @@ BLOCKS = {
         cost=True,
     ),
     "sequences": Comparison("the rival", Pair("sequences", "{Job}", ("Rival",)), cost=True),
+    "models": Comparison("the other", Pair("models", "{Model}", ("Other",)), cost=True),
     "startup": Comparison(
         "the second call",
         Pair("startup", "{Problem}", ("Its second",), own="A process's first call"),

@@ -11,6 +11,7 @@ from .core.errors import ConvergenceWarning, InputError
 from .core.result import Result, Stats, Status, Step
 from .problems.adjoint import Adjoint
 from .problems.ave import solve_ave
+from .problems.constraints import Soft
 from .problems.diagnosis import Diagnosis, diagnose
 from .problems.graphs import PiecewiseLinear
 from .problems.lcp import solve_lcp
@@ -27,6 +28,7 @@ __all__ = [
     "InputError",
     "PiecewiseLinear",
     "Result",
+    "Soft",
     "Solver",
     "Stats",
     "Status",
@@ -41,7 +43,7 @@ __all__ = [
 ]
 
 # A pickle then names each class by its public name, which stays wherever the class may move.
-for _class in Adjoint, Diagnosis, PiecewiseLinear, Result, Solver, Stats, Status, Step:
+for _class in Adjoint, Diagnosis, PiecewiseLinear, Result, Soft, Solver, Stats, Status, Step:
     _class.__module__ = __name__
 
 

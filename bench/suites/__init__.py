@@ -23,6 +23,7 @@ NAMES = (
     "backends",
     "calls",
     "sequences",
+    "models",
     "startup",
     "reading",
     "distributed",

@@ -32,8 +32,10 @@ def check_flags(chosen: Namespace) -> None:
             "--phi takes the place of the clip, so --lb and --ub do not go with it; "
             "for a bound, end the curve with a vertical segment"
         )
-    if "near_nullspace" in flags and getattr(chosen, "distributed", False):
-        raise InputError("--near-nullspace works on one process only; leave out --distributed")
+    for name in "near_nullspace", "l1_center":
+        if name in flags and getattr(chosen, "distributed", False):
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{flag} works on one process only; leave out --distributed")
     names = [*chosen.files, chosen.vector, *flags.values()]
     inputs = [name for name in names if isinstance(name, str)]
     if [split_name(name)[0] for name in inputs].count("-") > 1:

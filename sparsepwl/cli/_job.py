@@ -67,7 +67,7 @@ def number_in(text: str) -> float | None:
 def flagged_values(chosen: Namespace) -> dict[str, Any]:
     """Each flag with data that was given: a number, or else the name of its file."""
     values: dict[str, Any] = {}
-    for name in (*_DEFAULTS, "l1", *_FILES):
+    for name in (*_DEFAULTS, "l1", "l1_center", *_FILES):
         text = getattr(chosen, name, None)
         if text is not None and text.lower() == "none" and name in ("lb", "ub"):
             values[name] = -np.inf if name == "lb" else np.inf
@@ -217,12 +217,13 @@ def _plant(command: str, matrix: sparse.csr_array, values: dict[str, Any]) -> tu
     trial = np.clip(0.0, lower, upper) + rng.standard_normal(n)
     l1 = as_weights("l1", values.get("l1", 0.0), n)
     signs = np.clip(trial, -1, 1) * (l1 > 0)
-    trial -= signs  # this leaves zeros where l1 acts
+    centre = as_vector("l1_center", values.get("l1_center", 0.0), n, scalar=True) * (l1 > 0)
+    trial = trial - signs + centre  # this leaves some at the centre, where l1 acts
     x = np.clip(trial, lower, upper)
     if command == "solve":
         return weights * x + matrix @ trial, trial
     if command == "nnls":
         return matrix @ x, x
     product = (matrix @ x + x @ matrix) / 2 if command == "qp" else matrix @ x
-    pull = l1 * np.where(x == 0, signs, np.sign(x))
+    pull = l1 * np.where(x == centre, signs, np.sign(x - centre))
     return np.abs(matrix.diagonal()) * (x - trial) - pull - product, x

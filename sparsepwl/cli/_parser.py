@@ -157,6 +157,7 @@ def _solving_flags(add: Callable, name: str, A: str, b: str) -> None:
         add("--weights", metavar=_VALUE, help="factors of the clip or curve (the file's own, or 1)")
     if name in ("qp", "nnls"):
         add("--l1", metavar=_VALUE, help="adds Σ l1 |x|; with --lb none, x may be negative (0)")
+        add("--l1-center", metavar=_VALUE, help="makes that term Σ l1 |x - center| (0)")
     if name == "qp":
         add("--assume-convex", action="store_true", help="skip the check that Q is semidefinite")
     if name == "nnls":

@@ -34,15 +34,18 @@ def conditions(problem: Problem, matrix: Saddle, last: Constrained | None = None
     What has not changed is taken from the `last` conditions with this matrix.
     """
     assert problem.constraints
-    (_, low, high), n = problem.constraints, problem.matrix.n
-    old, x, y = last and last.objective_part, slice(n), slice(n, n + len(low))
+    (_, low, high), n, weights = problem.constraints, problem.matrix.n, problem.constraints.weights
+    old, x, y = last and last.objective_part, slice(n), slice(n, n + low.shape[-1])
     q = np.zeros((*problem.q.shape[:-1], matrix.n))
-    if last and old and old.graph is problem.graph and old.constraints is problem.constraints:
+    alike = bool(old and old.graph is problem.graph)
+    if last and old and alike and old.constraints is problem.constraints:
         graph, pattern, q[..., y] = last.graph, last.limits, last.q[y]
     else:
         pattern, q[..., y] = _split_limits(low, high)
-        alike = last and old and old.graph is problem.graph and np.array_equal(last.limits, pattern)
-        graph = last.graph if last and alike else _graph(problem.graph, pattern, matrix.n)
+        if last and old and old.constraints and alike:
+            same = (own := old.constraints.weights) is weights or np.array_equal(own, weights)  # type: ignore[arg-type]
+            alike = same and np.array_equal(last.limits, pattern)
+        graph = last.graph if last and alike else _graph(problem.graph, pattern, weights, matrix.n)
     q[..., x], shift = problem.q, None
     if last and old and old.shift is problem.shift:
         shift = last.shift
@@ -61,14 +64,26 @@ def _split_limits(low: Vector, high: Vector) -> tuple[Vector, Vector]:
     return np.array([low - single, high - single]), single
 
 
-def _graph(graph: Graph, limits: Vector, size: int) -> Graph:
-    """A multiplier has no sign for which there is no limit."""
-    n, absent = len(graph.lower), np.isinf(limits)
-    x, y = slice(n), slice(n, n + limits.shape[1])
-    ends, forces = np.full((2, size), [[-np.inf], [np.inf]]), np.zeros((2, size))
-    ends[0, x], ends[1, x], ends[:, y][absent] = graph.lower, graph.upper, 0.0
-    forces[:, x], forces[:, y] = graph.outer_forces(), np.where(absent, 0.0, limits)
-    return kinked_graph(ends[0], ends[1], forces[0], forces[1])
+def _graph(graph: Graph, limits: Vector, weights: Vector | None, size: int) -> Graph:
+    """A multiplier has no sign for which there is no limit.
+
+    That of a soft constraint stops at ±l1, or goes on from there with the slope 1 / l2.
+    """
+    n, absent = graph.lower.shape[-1], np.isinf(limits)
+    x, y = slice(n), slice(n, n + limits.shape[-1])
+    shape = (*(graph.lower.shape[:-1] or limits.shape[1:-1]), size)
+    (ends, forces), slopes, centre = np.zeros((2, 2, *shape)), None, None
+    (l1, l2), outer = (np.inf, 0.0) if weights is None else weights, graph.outer_forces()
+    for k, (sign, bound) in enumerate([(-1, graph.lower), (1, graph.upper)]):
+        ends[k] = sign * np.inf
+        ends[k, ..., x], ends[k, ..., y] = bound, np.where(absent[k], 0.0, sign * l1 + 0.0)
+        forces[k, ..., x], forces[k, ..., y] = outer[k], np.where(absent[k], 0.0, limits[k])
+    if weights is not None and weights[1].any():
+        slopes, compliance = np.zeros((2, *shape)), 1 / np.where(l2 > 0, l2, np.inf)
+        slopes[0, ..., y], slopes[1, ..., y] = compliance * ~absent
+    if graph.centre is not None:
+        (centre := np.zeros(shape))[..., x] = graph.centre
+    return kinked_graph(ends[0], ends[1], forces[0], forces[1], 0, centre, slopes)
 
 
 def lifted(problem: Problem, whole: Problem, x: Vector, y: Vector | None) -> Vector:

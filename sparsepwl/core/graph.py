@@ -8,6 +8,7 @@ gets the slope as a diagonal shift. Throughout, `gradient` is A x + q, so that a
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,10 @@ class Graph(ABC):
     #: A typical slope, for equilibration; None where there is none.
     slope: Vector | None = None
     has_verticals = True
+    #: Where an l1 term has its kink, unless that is at zero.
+    centre: Vector | None = None
+    #: Whether each of several problems has its own, in a row of `lower` and `upper`.
+    is_stacked = False
 
     @abstractmethod
     def corner(self, k: Segments | int) -> tuple[Vector, Vector]:
@@ -87,6 +92,10 @@ class Graph(ABC):
     @abstractmethod
     def coarse(self, points: Indices, restrict: Callable[[Vector], Vector]) -> "Graph":
         """φ on these points of a coarser level, with the weights that `restrict` adds up."""
+
+    def of(self, which: Any) -> "Graph":
+        """That of one among several problems, or of some."""
+        return self
 
     def energy(self, x: Vector) -> float:
         """What φ adds to an objective."""

@@ -24,7 +24,7 @@ _HINTS = [
     ("A b A_eq b_eq Aeq beq", "for A x = b, give solve_qp or nnls constraints=(A, b, b)"),
     ("C l u", "for l ≤ C x ≤ u, give solve_qp or nnls constraints=(C, l, u)"),
     ("bounds", "give lb and ub, or for solve clip=(lower, upper)"),
-    ("constraints l1", "only solve_qp and nnls take it"),
+    ("constraints l1 l1_center", "only solve_qp and nnls take it"),
     ("limits limit", "only the method solve of a Solver takes limits"),
     ("assume_convex", "only solve_qp takes it"),
     ("phi", "only solve takes it"),

@@ -10,6 +10,7 @@ from ..kernels.phi import Curve
 from .cached import cached
 from .graph import Graph
 from .shapes import Box
+from .stacked import Stacked
 from .types import TINY, Indices, Mask, Segments, Vector
 
 #: With more segments than this, reading many curves waits for memory.
@@ -56,10 +57,16 @@ def _interleaved(*tables: Vector) -> list[Vector]:
 
 
 class Polyline(Graph):
-    def __init__(self, curves: Curves, weights: Vector, curve: Indices | None = None) -> None:
+    def __init__(
+        self,
+        curves: Curves,
+        weights: Vector,
+        curve: Indices | None = None,
+        centre: Vector | None = None,
+    ) -> None:
         """The weights are positive. `curve` is each unknown's column, by default the obvious."""
         count, width = curves.slopes.shape
-        self.curves, self.weights = curves, weights
+        self.curves, self.weights, self.centre = curves, weights, centre
         self.curve = curve if curve is not None else 0 if width == 1 else np.arange(width)
         self.first, self.last = -(count // 2), (count - 1) // 2
         self.lower, self.upper = (
@@ -103,28 +110,55 @@ class Polyline(Graph):
         return round(float(np.sum(1 - np.minimum(first, second) / (steeper + TINY))))
 
     def energy(self, x: Vector) -> float:
-        """Only Σ l1 |x| enters an objective, and that is x φ(x)."""
-        return float(np.vdot(x, self.balance(self.segments(x), x, np.zeros(x.shape))))
+        """Only Σ l1 |x - centre| enters an objective, and that is (x - centre) φ(x)."""
+        way = x if self.centre is None else x - self.centre
+        return float(np.vdot(way, self.balance(self.segments(x), x, np.zeros(x.shape))))
 
     def coarse(self, points: Indices, restrict: Callable[[Vector], Vector]) -> "Polyline":
         curve = None if isinstance(self.curve, int) else self.curve[points]
-        return Polyline(self.curves, restrict(self.weights), curve)
+        centre = None if self.centre is None else self.centre[points]
+        return Polyline(self.curves, restrict(self.weights), curve, centre)
 
 
-def kinked_graph(lower: Vector, upper: Vector, below: Vector, above: Vector, n: int = 0) -> Graph:
-    """The force `below` for x < 0 and `above` for x > 0, between bounds. One may serve all n."""
-    if not (below.any() or above.any()):
+def kinked_graph(
+    lower: Vector,
+    upper: Vector,
+    below: Vector,
+    above: Vector,
+    n: int = 0,
+    centre: Vector | None = None,
+    slopes: Vector | None = None,
+) -> Graph:
+    """The force `below` the centre and that `above` it, between bounds. One may serve all n.
+
+    Where one of the two `slopes` is positive, φ goes on beyond that bound with this slope. Arrays
+    with a row for each of several problems give a stacked graph.
+    """
+    if lower.ndim > 1 or (centre is not None and centre.ndim > 1):
+        shape = np.broadcast_shapes(lower.shape, np.shape(centre))  # type: ignore[arg-type]
+
+        def flat(values: Any) -> Any:
+            return None if values is None else np.broadcast_to(values, shape).ravel()
+
+        outer = None if slopes is None else np.array([*map(flat, slopes)])
+        parts = flat(lower), flat(upper), flat(below), flat(above)
+        return Stacked(kinked_graph(*parts, 0, flat(centre), outer), shape)
+    if slopes is None and not (below.any() or above.any()):
         return Box(lower, upper)
-    # Bounds that exclude one sign leave no jump.
-    below = np.where(lower < 0, below, above)
-    above = np.where(upper > 0, above, below)
-    kink = np.where(below < above, 0.0, lower)
-    xs = np.array([lower, lower, kink, kink, upper, upper])
+    middle, least, most = 0.0 if centre is None else centre, lower, upper
+    if slopes is not None:
+        least, most = np.where(slopes > 0, [[-np.inf], [np.inf]], [lower, upper])
+    # Bounds that exclude one side leave no jump.
+    below = np.where(least < middle, below, above)
+    above = np.where(most > middle, above, below)
+    kink = np.where(below < above, middle, lower)
+    xs = np.array([least, lower, kink, kink, upper, most])
     ends = np.where(np.isfinite(lower), -np.inf, below), np.where(np.isfinite(upper), np.inf, above)
     ys = np.array([ends[0], below, below, above, above, ends[1]])
-    return Polyline(Curves.through(xs, ys), np.broadcast_to(1.0, n or len(lower)))
+    curves = Curves.through(xs, ys, *(() if slopes is None else slopes))
+    return Polyline(curves, np.broadcast_to(1.0, n or len(lower)), None, centre)
 
 
 def with_bounds(graph: Graph, lower: Vector, upper: Vector) -> Graph:
     """The l1 term of a QP's graph, between other bounds."""
-    return kinked_graph(lower, upper, *graph.outer_forces())
+    return kinked_graph(lower, upper, *graph.outer_forces(), centre=graph.centre)

@@ -1,7 +1,7 @@
 """The one problem that every entry point reduces to: A x + q + φ(x) ∋ 0, with φ a `Graph`."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,7 @@ from ..kernels.refinement import weighted_norm
 from .cached import cached
 from .communicator import Communicator
 from .graph import Graph
-from .matrix import SHORT, Matrix
+from .matrix import SHORT, Matrix, multiply
 from .records import replaced
 from .scaling import equilibrium
 from .types import EPSILON, TINY, Mask, Segments, Vector
@@ -25,6 +25,42 @@ class Constraints(NamedTuple):
     C: Vector | sparse.csr_array
     lower: Vector
     upper: Vector
+
+    @property
+    def weights(self) -> Vector | None:
+        """The rows l1 and l2, if some constraints are soft. A hard one has an infinite l1."""
+        return vars(self).get("_weights") if type(self) is _SomeSoft else None
+
+    @property
+    def hard(self) -> Mask:
+        weights = self.weights
+        return np.ones(self.C.shape[0], dtype=bool) if weights is None else weights[0] == np.inf
+
+    def softened(self, weights: Vector | None) -> "Constraints":
+        if weights is None or not (weights[0] < np.inf).any():
+            return self
+        vars(softer := _SomeSoft(*self))["_weights"] = weights
+        return softer
+
+    def like(self, C: Any, lower: Vector, upper: Vector, kept: Any = ...) -> "Constraints":
+        """Other entries and limits, for the `kept` ones among these constraints."""
+        rows = Constraints(C, lower, upper)
+        return rows if type(self) is Constraints else rows.softened(self.weights[:, kept])  # type: ignore[index]
+
+    def violations(self, x: Vector) -> Vector:
+        """By how much C x is above its upper limit, or, with a minus, below its lower one."""
+        return (values := multiply(self.C, x)) - values.clip(self.lower, self.upper)
+
+    def penalty(self, x: Vector) -> float:
+        """What the soft ones add to the objective, at one x or in sum over one in each row."""
+        if (weights := self.weights) is None:
+            return 0.0
+        (l1, l2), v = weights[:, soft := ~self.hard], np.abs(self.violations(x)[..., soft])
+        return float((v * (l1 + 0.5 * l2 * v)).sum())
+
+
+class _SomeSoft(Constraints):
+    """Unlike a named tuple, its subclass can hold the weights beside its three parts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +97,12 @@ class Problem:
     def with_vector(self, vector: Vector) -> "Problem":
         """The problem for another b or q, or for one in each row."""
         return replaced(self, q=-vector if self.equation else vector)
+
+    def of(self, which: Any) -> "Problem":
+        """With the φ and the limits of one among several problems, or of some."""
+        if (rows := self.constraints) and rows.lower.ndim > 1:
+            rows = rows.like(rows.C, rows.lower[which], rows.upper[which])
+        return replaced(self, graph=self.graph.of(which), constraints=rows)
 
     def parts(self, direction: Vector) -> list[Vector]:
         """The parts of a direction that can each be a certificate."""
@@ -203,7 +245,12 @@ class Problem:
 
     def objective(self, x: Vector, gradient: Vector) -> float:
         """½ xᵀA x + qᵀx and the energy of φ, given the gradient at x."""
-        return self.comm.sum(0.5 * float(np.vdot(x, gradient + self.q)) + self.graph.energy(x))
+        return self.comm.sum(0.5 * float(np.vdot(x, gradient + self.q)) + self.energy(x))
+
+    def energy(self, x: Vector) -> float:
+        """What the l1 term and the soft constraints add to the objective."""
+        soft = type(self.constraints) is _SomeSoft
+        return self.graph.energy(x) + (self.constraints.penalty(x) if soft else 0.0)  # type: ignore[union-attr]
 
     def jacobian(self, segments: Segments) -> tuple[Vector | None, Mask | None]:
         """The diagonal shift and the free unknowns of the linear system on these segments."""

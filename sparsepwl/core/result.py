@@ -139,6 +139,8 @@ class Result:
         How the run ended.
     success : bool
         Whether `status` is `solved`.
+    statuses : tuple of Status
+        How the run of each column ended. With one right-hand side it holds `status` alone.
     message : str
         The status in words, with a remedy where there is one.
     nit : int
@@ -191,6 +193,13 @@ class Result:
     point: Vector | None = field(default=None, repr=False)
     error_estimate: float | None = None
     multipliers: Vector | None = field(default=None, repr=False)
+    #: Those of the columns, unless each is `status`.
+    _statuses: tuple[Status, ...] | None = field(default=None, repr=False)
+
+    @property
+    def statuses(self) -> tuple[Status, ...]:
+        columns = self.x.shape[1] if getattr(self.x, "ndim", 1) > 1 else 1
+        return self._statuses or (self.status,) * columns
 
     def __str__(self) -> str:
         stats, estimate = self.stats, self.error_estimate

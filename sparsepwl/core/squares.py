@@ -198,4 +198,4 @@ class LeastSquares(Problem):
 
     def objective(self, x: Vector, gradient: Vector) -> float:
         misfit = self.misfit(x)
-        return 0.5 * float(np.vdot(misfit, misfit)) + self.graph.energy(x)
+        return 0.5 * float(np.vdot(misfit, misfit)) + self.energy(x)

@@ -183,9 +183,10 @@ class ConstrainedRegression(MultiOutputMixin, RegressorMixin, BaseEstimator):
         lb, ub = as_bounds(("lb", "ub"), self.lb, self.ub, n)
         penalty, rows = np.pad(np.full(n, float(self.alpha)), (0, extra)), None
         if self.constraints is not None:
-            C, lower, upper = as_constraints(self.constraints, n)
-            zeros = sparse.csr_array((len(lower), 1))
-            rows = sparse.hstack([sparse.csr_array(C), zeros]) if extra else C, lower, upper
+            C, lower, upper = rows = as_constraints(self.constraints, n)
+            if extra:
+                C = sparse.hstack([sparse.csr_array(C), sparse.csr_array((C.shape[0], 1))], "csr")
+            rows = rows.like(C, lower, upper)
         return {
             "lb": np.append(lb, [-np.inf] * extra),
             "ub": np.append(ub, [np.inf] * extra),

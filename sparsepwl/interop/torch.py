@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import reduce
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import numpy as np
 from scipy import sparse
@@ -18,13 +18,17 @@ from ..core.result import Status
 from ..core.types import Vector
 from ..problems.adjoint import Adjoint, Outer
 from ..problems.constraints import blocks_of, is_listed
+from ..problems.inputs import has_columns
 from ..problems.solver import Solver
+from ._torch_batches import Place, in_batches, mapped
 
 __all__ = ["nnls", "solve", "solve_qp"]
 
 
 @torch.compiler.disable
-def solve(T: Any, b: Any, **keywords: Any) -> Tensor:
+def solve(
+    T: Any, b: Any, *, batch_first: bool = False, on_failure: str = "raise", **keywords: Any
+) -> Tensor:
     """Solve a piecewise linear system as `sparsepwl.solve` does, with gradients.
 
         weights · clip(x) + T x = b
@@ -35,6 +39,10 @@ def solve(T: Any, b: Any, **keywords: Any) -> Tensor:
         A dense or sparse matrix on the CPU.
     b : Tensor, shape (n,) or (n, k)
         The right-hand side, or one in each column.
+    batch_first : bool, default False
+        Whether arguments may have a leading dimension with an entry for each problem. x has it too.
+    on_failure : "raise" or "nan", default "raise"
+        With "nan", a problem that is not solved gives NaN and no gradient, and the others go on.
     **keywords
         Those of `sparsepwl.solve`. `weights` and both limits of `clip` may be tensors.
 
@@ -59,11 +67,13 @@ def solve(T: Any, b: Any, **keywords: Any) -> Tensor:
     >>> b.grad
     tensor([0.2500])
     """
-    return _Call("pwl", T, b, keywords).apply()
+    return _layer("pwl", T, b, keywords, batch_first, on_failure)
 
 
 @torch.compiler.disable
-def solve_qp(Q: Any, q: Any, **keywords: Any) -> Tensor:
+def solve_qp(
+    Q: Any, q: Any, *, batch_first: bool = False, on_failure: str = "raise", **keywords: Any
+) -> Tensor:
     """Solve a QP as `sparsepwl.solve_qp` does, with gradients. By default x ≥ 0.
 
         minimize    ½ xᵀQ x + qᵀx + Σᵢ l1ᵢ |xᵢ|
@@ -75,9 +85,13 @@ def solve_qp(Q: Any, q: Any, **keywords: Any) -> Tensor:
         A dense or sparse matrix on the CPU. Only (Q + Qᵀ)/2 counts, so give both triangles.
     q : Tensor, shape (n,) or (n, k)
         The linear term, or one in each column.
+    batch_first : bool, default False
+        Whether arguments may have a leading dimension with an entry for each problem. x has it too.
+    on_failure : "raise" or "nan", default "raise"
+        With "nan", a problem that is not solved gives NaN and no gradient, and the others go on.
     **keywords
-        Those of `sparsepwl.solve_qp`. `lb`, `ub`, `l1` and each part of `constraints` may be
-        tensors.
+        Those of `sparsepwl.solve_qp`. `lb`, `ub`, `l1`, `l1_center` and each part of
+        `constraints` may be tensors.
 
     Returns
     -------
@@ -100,11 +114,13 @@ def solve_qp(Q: Any, q: Any, **keywords: Any) -> Tensor:
     >>> q.grad + 0
     tensor([-0.5000,  0.0000])
     """
-    return _Call("qp", Q, q, keywords).apply()
+    return _layer("qp", Q, q, keywords, batch_first, on_failure)
 
 
 @torch.compiler.disable
-def nnls(A: Any, b: Any, **keywords: Any) -> Tensor:
+def nnls(
+    A: Any, b: Any, *, batch_first: bool = False, on_failure: str = "raise", **keywords: Any
+) -> Tensor:
     """Solve least squares as `sparsepwl.nnls` does, with gradients. By default x ≥ 0.
 
         minimize    ½‖A x - b‖² + ½ ridge ‖x‖² + Σᵢ l1ᵢ |xᵢ|
@@ -116,9 +132,13 @@ def nnls(A: Any, b: Any, **keywords: Any) -> Tensor:
         A dense or sparse matrix on the CPU.
     b : Tensor, shape (m,) or (m, k)
         The data, or one set in each column.
+    batch_first : bool, default False
+        Whether arguments may have a leading dimension with an entry for each problem. x has it too.
+    on_failure : "raise" or "nan", default "raise"
+        With "nan", a problem that is not solved gives NaN and no gradient, and the others go on.
     **keywords
-        Those of `sparsepwl.nnls`. `lb`, `ub`, `ridge`, `l1` and each part of `constraints` may be
-        tensors.
+        Those of `sparsepwl.nnls`. `lb`, `ub`, `ridge`, `l1`, `l1_center` and each part of
+        `constraints` may be tensors.
 
     Returns
     -------
@@ -139,19 +159,26 @@ def nnls(A: Any, b: Any, **keywords: Any) -> Tensor:
     >>> layers.nnls(torch.eye(2), torch.tensor([2.0, -1.0]))
     tensor([2., 0.])
     """
-    return _Call("nnls", A, b, keywords).apply()
+    return _layer("nnls", A, b, keywords, batch_first, on_failure)
 
 
-#: Where an argument stands: its name, and its places within tuples and lists.
-_Place = tuple[Any, ...]
 _NUMPY_FLOATS = torch.float16, torch.float32, torch.float64
+
+
+def _layer(kind: str, matrix: Any, vector: Any, keywords: dict[str, Any], *modes: Any) -> Tensor:
+    def layer(given: dict[str, Any]) -> Tensor:
+        return _Call(kind, given.pop("matrix"), given.pop("vector"), given).apply()
+
+    _refuse_transforms()
+    unknowns = np.shape(matrix)[-1:] if modes[1] == "nan" else ()
+    nan = torch.full(unknowns, np.nan, dtype=_result_type(matrix, vector))
+    return in_batches(layer, {"matrix": matrix, "vector": vector} | keywords, modes[0], modes[1], nan)
 
 
 class _Call:
     """One solve, with the tensors among its arguments and the arrays that stand for them."""
 
     def __init__(self, kind: str, matrix: Any, vector: Any, keywords: dict[str, Any]) -> None:
-        _refuse_transforms()
         self.kind = kind
         self.dtype = _result_type(matrix, vector)
         #: The rounding that the matrix came with, by which a semidefinite Q may look indefinite.
@@ -159,20 +186,18 @@ class _Call:
         came = _result_type(matrix)
         self.precision = torch.finfo(came if came in _NUMPY_FLOATS else torch.float32).eps
         #: The values of each tensor, which for a sparse one are its stored entries.
-        self.tensors: dict[_Place, Tensor] = {}
-        self.arrays: dict[_Place, Any] = {}
+        self.tensors: dict[Place, Tensor] = {}
+        self.arrays: dict[Place, Any] = {}
         given = {"matrix": matrix, "vector": vector} | keywords
         #: How long the place of a whole argument is, where that lies inside a tuple.
         self._depths = {"clip": 2, "constraints": 2 + is_listed(keywords.get("constraints"))}
-        self.keywords = {name: self._converted(value, (name,)) for name, value in given.items()}
+        self.keywords = mapped(self._converted, given)
         self.matrix, self.vector = self.keywords.pop("matrix"), self.keywords.pop("vector")
 
     def apply(self) -> Tensor:
         return _Layer.apply(self, *self.tensors.values())
 
-    def _converted(self, value: Any, place: _Place) -> Any:
-        if type(value) in (tuple, list):
-            return type(value)(self._converted(v, (*place, k)) for k, v in enumerate(value))
+    def _converted(self, value: Any, place: Place) -> Any:
         if not isinstance(value, Tensor):
             return value
         values, array = _values(value, place[0])
@@ -191,7 +216,9 @@ class _Call:
         if result.status == Status.almost_solved:
             warn(f"{result.status}: {result.message}", ConvergenceWarning)
         elif not result.success:
-            raise RuntimeError(f"the problem is not solved; {result.status}: {result.message}")
+            error = RuntimeError(f"the problem is not solved; {result.status}: {result.message}")
+            vars(error)["statuses"] = result.statuses
+            raise error
         self.x = result.x if result.x.ndim == 2 else result.x[:, None]
         column = np.ndim(self.vector) == 2 and np.shape(self.vector)[1] == 1
         x = self.x if column else result.x
@@ -218,7 +245,12 @@ class _Call:
                 yield None
                 continue
             found, array = self._derivative(d, place), self.arrays[place]
-            if lost.any() and place == ("vector",):
+            matrix = isinstance(found, Outer)
+            if (
+                lost.any()
+                and not matrix
+                and (place == ("vector",) or array.shape[1:] == lost.shape != (1,))
+            ):
                 found = np.where(lost, np.nan, found)
             elif lost.any():
                 yield torch.full_like(tensor, torch.nan)
@@ -228,22 +260,27 @@ class _Call:
             elif sparse.issparse(array):
                 found = found.reshape(array.shape)[array.row, array.col]
             found = found.data if sparse.issparse(found) else found
+            if found.size > tensor.numel() > 1:  # it serves all columns, or all rows
+                shared = tuple(k for k, size in enumerate((*tensor.shape, 1)[:2]) if size == 1)
+                found = found.sum(axis=shared if tensor.shape != (1, len(found)) else 1)
             found = found.sum() if tensor.numel() == 1 else found
             yield (scale * torch.tensor(found)).to(tensor.dtype).reshape(tensor.shape)
 
-    def _derivative(self, d: Adjoint, place: _Place) -> Any:
+    def _derivative(self, d: Adjoint, place: Place) -> Any:
         """A term of the objective or of the equation acts as a change of q."""
         match place:
             case ("matrix",):
                 return d._outers[0]
-            case ("vector",) | ("lb",) | ("ub",):
+            case ("vector",) | ("lb",) | ("ub",) | ("l1_center",):
                 return getattr(d, place[0])
             case ("clip", end):
                 return (d.lb, d.ub)[end]
             case ("ridge",):
                 return (d._by_q * self.x).sum(axis=1)
             case ("l1",):
-                return (d._by_q * np.sign(self.x)).sum(axis=1)
+                centre = np.asarray(self.keywords.get("l1_center", 0.0), float)
+                centre = centre if has_columns(centre, len(self.x)) else centre.reshape(-1, 1)
+                return (d._by_q * np.sign(self.x - centre)).sum(axis=1)
             case ("weights",):
                 return (d._by_q * self._curve()).sum(axis=1)
             case ("constraints", *path) if (outer := d._outers[1]) and d.l is not None:
@@ -254,7 +291,7 @@ class _Call:
                 return (
                     Outer(outer.left[rows], outer.right)
                     if not part
-                    else np.array([d.l, d.u])[part - 1, rows]
+                    else cast(Vector, (d.l, d.u, d.soft_l1, d.soft_l2)[part - 1])[rows]
                 )
         raise InputError(f"there is no derivative with respect to {place[0]}")
 
@@ -300,7 +337,7 @@ def _refuse_transforms(v: Tensor | None = None) -> None:
     if torch._C._are_functorch_transforms_active():
         raise NotImplementedError(
             "these layers do not support vmap or the other transforms of torch.func; "
-            "give a batch as columns, and differentiate with backward() or torch.autograd.grad"
+            "use batch_first=True, and differentiate with backward() or torch.autograd.grad"
         )
     if v is not None and torch._C._functorch.is_legacy_batchedtensor(v):
         raise NotImplementedError(

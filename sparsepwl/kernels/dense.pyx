@@ -32,6 +32,7 @@ from .phi cimport (
     resolve,
     segment_near,
     segment_of,
+    shifted,
     slope_of,
     tiny,
 )
@@ -89,6 +90,7 @@ cdef class Pivoting:
     cdef bint banded
     cdef int size, factorizations, width, stride
     cdef double spring
+    cdef Phi own
     cdef const Phi* phi
     cdef const double* shift
     cdef const double* q
@@ -160,12 +162,14 @@ cdef class Pivoting:
     ):
         """Returns x, the gradients, the reports, and the residual and changes of the longest run.
 
+        The curve may hold a graph for each row, one after the other.
         `shift` and `starts` may be None. `sweeps` of Gauss–Seidel improve the first segments.
         Unless the given `response` bounds the relative error by `enough`, x is refined and the
         response of its own segments is reported.
         """
         cdef Py_ssize_t c, k, steps, longest = 0, n = self.n, count = q.shape[0]
-        require(curve.n == n == q.shape[1] and most > 0 and (shift is None or shift.shape[0] == n))
+        require(curve.n in (n, count * n) and n == q.shape[1])
+        require(most > 0 and (shift is None or shift.shape[0] == n))
         require(starts is None or (starts.shape[0] == count and starts.shape[1] == n))
         cdef double[:, ::1] x = (xs := empty((count, n))), g = (gs := empty((count, n)))
         cdef double[:, ::1] reports = (reported := empty((count, REPORTED)))
@@ -173,13 +177,13 @@ cdef class Pivoting:
         cdef double* report
         cdef const double* start = NULL
         cdef bint warm = starts is not None, cut_short, bounded
-        self.phi, self.shift = &curve.phi, NULL
+        self.phi, self.shift = &self.own, NULL
         if shift is not None:
             self.shift = &shift[0]
         with nogil:
             for c in range(count):
                 self.q, self.x, self.g, report = &q[c, 0], &x[c, 0], &g[c, 0], &reports[c, 0]
-                self.factorizations = 0
+                self.own, self.factorizations = shifted(curve.phi, c * n * (curve.n > n)), 0
                 if warm:
                     start = &starts[c, 0]
                 self._begin(start, sweeps)

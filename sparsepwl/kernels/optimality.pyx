@@ -23,6 +23,7 @@ from .phi cimport (
     project,
     rounding,
     segment_of,
+    shifted,
     tiny,
 )
 
@@ -171,7 +172,9 @@ cdef class Gauge:
         `terms` is only |A||z|. The answer is infinite where it takes more to tell: if the point is
         noisy, or if a residue is forgiven whose error is not `near` zero beside the data.
         """
-        cdef Data data = self._data(curve, shift)
+        cdef Data data = self._data(curve, shift, z.size)
+        cdef Phi phi = curve.phi
+        cdef bint stacked = curve.n != self.total
         cdef const double[::1] qs = q.ravel(), gs = g.ravel(), zs = z.ravel()
         cdef const double[::1] slopes = gradient.ravel(), sums = terms.ravel(), own = costs.ravel()
         cdef Py_ssize_t i, k, e, total = self.total, size = zs.shape[0]
@@ -186,6 +189,8 @@ cdef class Gauge:
         with nogil:
             for k in range(count):
                 e = k * total
+                if stacked:
+                    phi, data.phi = shifted(curve.phi, e), &phi
                 data.q, point = &qs[e], Point(&zs[e], &slopes[e], whole, &own[e], NULL)
                 for i in range(total):
                     whole[i] = _terms(&data, i, zs[e + i], sums[e + i]) + force_terms(
@@ -198,8 +203,8 @@ cdef class Gauge:
                     out[k] = INFINITY
         return result
 
-    cdef Data _data(self, Curve curve, const double[::1] shift) except *:
-        require(curve.n == self.total and curve.phi.kind in (BOX, POLYLINE))
+    cdef Data _data(self, Curve curve, const double[::1] shift, Py_ssize_t stacked=-1) except *:
+        require(curve.n in (self.total, stacked) and curve.phi.kind in (BOX, POLYLINE))
         require(shift is None or shift.shape[0] == self.total)
         cdef Data data
         data.phi, data.shift, data.q = &curve.phi, _first(shift), NULL
@@ -329,13 +334,14 @@ cdef class Gauge:
             gaps, quadratic = gaps + gap, quadratic + z[i] * (point.gradient[i] - data.q[i])
             if i >= n:
                 found.constraints = larger(found.constraints, share)
+                least += _penalty(data.phi, i, z[i], point.gradient[i])
                 doubt, squares = doubt + gap, squares + (weight * slack) * (weight * slack)
                 continue
             found.gradient = larger(found.gradient, share)
             cost = _terms(data, i, z[i], point.costs[i])
             gross, linear = gross + weight * cost, linear + z[i] * data.q[i]
             if data.phi.kind == POLYLINE:  # the l1 term
-                least += z[i] * force(data.phi, i, segment_of(data.phi, i, z[i]), z[i])
+                least += fabs(z[i] * force(data.phi, i, segment_of(data.phi, i, z[i]), z[i]))
             noise = larger(noise, DBL_EPSILON * self.factors[i] * point.terms[i] * unheld)
             work[i] = self.factors[i] * cost
         doubt += sqrt(squares) * DBL_EPSILON / rounding()
@@ -360,6 +366,17 @@ cdef inline double _terms(const Data* data, Py_ssize_t i, double z, double produ
 
 cdef inline double _share(const Point* point, Py_ssize_t i, double error) noexcept nogil:
     return error / (point.terms[i] + (point.floor[i] if point.floor else 0.0) + tiny())
+
+
+cdef inline double _penalty(const Phi* p, Py_ssize_t i, double y, double g) noexcept nogil:
+    """About what a soft constraint costs. Only its multiplier can be on an outer segment."""
+    cdef int segment = segment_of(p, i, y) if y else 0, k
+    if p.kind != POLYLINE:
+        return fabs(y * g) if segment else 0.0
+    if not y or p.first < segment < p.first + p.count - 1:
+        return 0.0
+    k = 1 if segment == p.first else p.count - 1
+    return fabs(y * (g + at(p.weights, i) * p.ys[k * p.width + p.curve[i * p.curve_step]]))
 
 
 cdef inline double _at_origin(const Phi* p, Py_ssize_t i, double g, double* slacks) noexcept nogil:

@@ -50,7 +50,8 @@ class Adjoint(_Fields):
     """What `Solver.adjoint(v)` returns: the derivatives of vᵀx at the last solution x.
 
     It unpacks into `vector`, `lb` and `ub`. If x has many columns, `vector` has one for each, and
-    the other derivatives are sums over the columns.
+    the other derivatives are sums over the columns. But `lb`, `ub` and `l1_center` keep their
+    columns if one of those arguments has columns, and so do `l` and `u`.
 
     Attributes
     ----------
@@ -65,6 +66,10 @@ class Adjoint(_Fields):
         The same for the constraints. Several blocks are stacked in order.
     l, u : ndarray, shape (p,), or None
         Those with respect to the limits of each row. For an equality, take `l + u`.
+    l1_center : ndarray, shape (n,), or None
+        Those with respect to the centre of the l1 term.
+    soft_l1, soft_l2 : ndarray, shape (p,), or None
+        Those with respect to the weights of each soft constraint. A hard one has zero.
 
     Examples
     --------
@@ -78,6 +83,9 @@ class Adjoint(_Fields):
 
     l: Vector | None = None  # noqa: E741
     u: Vector | None = None
+    l1_center: Vector | None = None
+    soft_l1: Vector | None = None
+    soft_l2: Vector | None = None
     #: The derivatives by the linear term, with a column for each vector.
     _by_q: Vector
     #: Those by the matrix and by C, and the caller's own matrices.
@@ -96,22 +104,43 @@ class Adjoint(_Fields):
     def _of(
         cls, problem: Problem, found: Derivatives, point: tuple[Vector, ...], given: tuple[Any, Any]
     ) -> Self:
-        """`point` holds x, y and the right-hand side, each with a column for each problem.
+        """`point` holds x, y, the right-hand side and v, each with a column for each problem.
 
         A change of the matrix acts as a change of q by its product with x. A change of C also
         moves each row's limit.
         """
-        (x, y, b), p = point, found.q
+        (x, y, b, v), p = point, found.q
         vector, matrix = -p if problem.equation else p, Outer(p, x)
         if isinstance(problem, LeastSquares):
             images, misfits = (np.array([*map(problem.gram.forward, v.T)]).T for v in (p, x))
             vector, matrix = -images, Outer(np.hstack([misfits - b, images]), np.hstack([p, x]))
         elif problem.minimize:
             matrix = Outer(np.hstack([p, x]) / 2, np.hstack([x, p]))
-        self = cls(vector if x.shape[1] > 1 else vector[:, 0], *found.bounds.sum(2))
-        rows = None
-        if problem.constraints:
-            self.l, self.u = found.limits.sum(2)
+        graph, constraints, rows = problem.graph, problem.constraints, None
+
+        def each(values: Vector, stacked: bool) -> Vector:
+            return values if stacked else values.sum(-1)
+
+        self = cls(
+            vector if x.shape[1] > 1 else vector[:, 0], *each(found.bounds, graph.is_stacked)
+        )
+        if constraints:
+            self.l, self.u = each(found.limits, constraints.lower.ndim > 1)
             rows = Outer(np.hstack([y, -found.limits.sum(0)]), np.hstack([p, x]))
+        if (
+            constraints and constraints.weights is not None
+        ):  # a weight acts as a force along its row
+            moved = constraints.C @ p * (np.abs(y) >= constraints.weights[0, :, None])
+            self.soft_l1 = (moved * np.sign(y)).sum(1)
+            self.soft_l2 = (moved * constraints.violations(x.T).T).sum(1)
+        if problem.minimize:  # to move a held unknown is to move the origin
+            held = ((0.0 if graph.centre is None else graph.centre) == x.T) & np.less(
+                *graph.outer_forces()
+            )
+            moved = np.zeros(x.shape)
+            if held.any():
+                moved += v + np.array([*map(problem.product, np.ascontiguousarray(p.T))]).T
+                moved -= constraints.C.T @ found.limits.sum(0) if constraints else 0.0
+            self.l1_center = each(moved * held.T, graph.is_stacked)
         self._by_q, self._outers, self._given = p, (matrix, rows), given
         return self

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..core.communicator import Communicator
-from ..core.errors import ConvergenceWarning, warn
+from ..core.errors import ConvergenceWarning, InputError, warn
 from ..core.matrix import Matrix
 from ..core.options import Options
 from ..core.problem import Problem
@@ -19,6 +19,8 @@ from .constraints import as_constraints
 from .graphs import DEFAULT_BOUND, is_default_bound
 from .inputs import as_columns, as_vector, with_near_nullspace
 from .labels import compare_labels, row_names, unknown_names
+
+_SOFTEN = "sparsepwl.Soft makes constraints yield, and gives the nearest feasible answer"
 
 
 @dataclass(frozen=True)
@@ -52,22 +54,35 @@ def call(
     return warn_if_unsolved(result, matrix.comm)
 
 
-def pose(
-    kind: Kind, matrix: Matrix, vector: Any, options: Options, constraints: Any = None, **own: Any
-) -> Task:
+def pose(kind: Kind, matrix: Matrix, vector: Any, options: Options, *rest: Any, **own: Any) -> Task:
     """Check the vector, the class's own keywords and the start."""
+    problem, columns = posed(kind, matrix, vector, *rest, **own)
+    return started_at(options.x0, problem, options, columns)
+
+
+def posed(
+    kind: Kind, matrix: Matrix, vector: Any, constraints: Any = None, **own: Any
+) -> tuple[Problem, Vector | None]:
+    """The problem with its first vector, and all of them if there are several."""
     n, rows = matrix.n, None if constraints is None else as_constraints(constraints, matrix.n)
     columns = as_columns(kind.vector, vector, getattr(matrix, "m", n))
     problem = kind.pose(matrix, vector if columns is None else columns[:, 0], **own)
-    problem = problem if rows is None else replaced(problem, constraints=rows)
-    return started_at(options.x0, problem, options, columns)
+    return problem if rows is None else replaced(problem, constraints=rows), columns
 
 
 def started_at(given: Any, problem: Problem, options: Options, columns: Vector | None) -> Task:
     """The task with this start, once that has been checked."""
+    rows = problem.constraints
+    if problem.graph.is_stacked or (rows and rows.lower.ndim > 1):
+        counts = {"the bounds or l1_center": problem.graph.lower, "the limits": rows and rows.lower}
+        count = 1 if columns is None else columns.shape[1]
+        for name, array in counts.items():
+            if array is not None and array.ndim > 1 and len(array) != count:
+                raise InputError(f"{name} have {len(array)} columns, but the vector has {count}")
+        return replaced(started_at(given, problem.of(0), options, columns), stacked=problem)
     if given is None:
         return Task(problem, options, columns=columns)
-    n, rows = problem.matrix.n, problem.constraints
+    n = problem.matrix.n
     x, y = (given.x, given.multipliers) if isinstance(given, Result) else (given, None)
     x0 = None if columns is None else as_columns("x0", x, n)
     if x0 is None or columns is None or x0.shape[1] != columns.shape[1]:
@@ -97,7 +112,7 @@ def with_cause(
     )
     if is_default_bound(keywords.get("lb")) and len(conflict.lower):
         words += f", using {DEFAULT_BOUND}"
-    return replace(result, message=f"{result.message}: {words}")
+    return replace(result, message=f"{result.message}: {words}; {_SOFTEN}")
 
 
 def warn_if_unsolved(result: Result, comm: Communicator) -> Result:

@@ -11,7 +11,7 @@ from ..core.graph import Graph
 from ..core.polyline import Curves, Polyline, kinked_graph
 from ..core.shapes import Box, Clip
 from ..core.types import Vector
-from .inputs import as_bounds, as_floats, as_weights
+from .inputs import alike, as_bounds, as_floats, as_stacked, as_stacked_bounds, as_weights
 
 DEFAULT_BOUND = "the default bound x ≥ 0, which lb=None removes"
 
@@ -158,14 +158,20 @@ def is_default_bound(lb: Any) -> bool:
     return type(lb) is float and lb == 0
 
 
-def bounds_graph(lb: Any, ub: Any, l1: Any, n: int) -> Graph:
-    """The subdifferential of Σ l1 |x| on lb ≤ x ≤ ub."""
+def bounds_graph(lb: Any, ub: Any, l1: Any, n: int, centre: Any = 0.0) -> Graph:
+    """The subdifferential of Σ l1 |x - centre| on lb ≤ x ≤ ub."""
     try:
-        lower, upper = as_bounds(("lb", "ub"), lb, ub, n)
+        lower, upper = as_stacked_bounds(("lb", "ub"), lb, ub, n)
     except InputError as error:
         if not (str(error).startswith("lb > ub") and is_default_bound(lb)):
             raise
         raise InputError(f"{error}, against {DEFAULT_BOUND}") from None
+    plain = centre is None or (type(centre) is float and centre == 0)
+    centre = None if plain else as_stacked("l1_center", centre, n)
+    if lower.ndim > 1 or (centre is not None and (centre.ndim > 1 or centre.any())):
+        if centre is not None:
+            lower, upper, centre = alike({"lb": lower, "ub": upper, "l1_center": centre})
+        return kinked_graph(lower, upper, -(l1 := as_weights("l1", l1, n)), l1, centre=centre)
     if (isinstance(l1, float) and l1 == 0) or not (l1 := as_weights("l1", l1, n)).any():
         return Box(lower, upper)
     if not any(vector.strides[0] for vector in (lower, upper, l1)):  # one curve serves all

@@ -159,6 +159,57 @@ def as_bounds(
     return lower, upper
 
 
+def has_columns(value: Any, n: int) -> bool:
+    """Whether it has a column for each of several problems. One row may stand for all n."""
+    if type(value) is not np.ndarray and not hasattr(value, "shape"):
+        if not (isinstance(value, list | tuple) and value and np.iterable(value[0])):
+            return False
+        value = np.empty((len(value), len([*value[0]])), bool)
+    return (
+        len(shape := value.shape) == 2
+        and shape[1] > 1
+        and (shape[0] == n or (shape[0] == 1 and shape[1] != n))
+    )
+
+
+def as_stacked_bounds(
+    names: tuple[str, str], lower: Any, upper: Any, n: int, place: str = "index"
+) -> tuple[Vector, Vector]:
+    """`as_bounds`, with a row for each problem if either has a column for each."""
+    if type(lower) is type(upper) is float or not (has_columns(lower, n) or has_columns(upper, n)):
+        return as_bounds(names, lower, upper, n, place)
+    ends = [
+        as_stacked(name, _filled(value, end), n, False)
+        for name, value, end in zip(names, (lower, upper), (-np.inf, np.inf), strict=True)
+    ]
+    lower, upper = np.array(alike(dict(zip(names, ends, strict=True))))
+    for j in np.flatnonzero(~((lower <= upper) & (lower < np.inf) & (upper > -np.inf)).all(axis=1)):
+        try:
+            as_bounds(names, lower[j], upper[j], n, place)
+        except InputError as error:
+            raise InputError(f"{error}, in column {j}") from None
+    return lower, upper
+
+
+def as_stacked(name: str, value: Any, n: int, finite: bool = True) -> Vector:
+    """A scalar or vector as a vector, or the columns of several problems as rows."""
+    if not has_columns(value, n):
+        return as_vector(name, value, n, scalar=True, finite=finite)
+    array = as_dense(name, value)
+    if (bad := np.argwhere(~np.isfinite(array) if finite else np.isnan(array))).size:
+        raise InputError(f"{name}{bad[0].tolist()} is {_spelled(array[tuple(bad[0])])}")
+    return np.broadcast_to(array.T, (array.shape[1], n))
+
+
+def alike(arrays: dict[str, Vector]) -> list[Vector]:
+    """Each with a row for each problem, if any has. They may differ in length."""
+    counts = {name: len(array) for name, array in arrays.items() if array.ndim > 1}
+    if len(set(counts.values())) > 1:
+        found = ", and ".join(f"{name} has {count}" for name, count in counts.items())
+        raise InputError(f"the numbers of columns must agree, but {found}")
+    return [np.broadcast_to(v, (*{*counts.values()}, v.shape[-1])) for v in arrays.values()]
+
+
 def _constant(value: float, n: int) -> Vector:
     """As `np.broadcast_to` would give it, in a fifth of the time."""
     return np.ndarray(n, float, struct.pack("d", value), strides=(0,))
@@ -171,7 +222,7 @@ def _is_sparse(value: Any) -> bool:
 def _filled(bound: Any, infinity: float) -> Any:
     listed = isinstance(bound, list | tuple) or getattr(bound, "dtype", None) == np.dtype(object)
     if listed and np.iterable(bound):
-        return [infinity if entry is None else entry for entry in bound]
+        return [_filled(entry, infinity) for entry in bound]
     return infinity if bound is None else bound
 
 

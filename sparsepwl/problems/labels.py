@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.errors import warn
 from ..core.labels import as_names, disagreement
-from .constraints import blocks_of
+from .constraints import Soft, blocks_of
 
 
 def has_labels(matrix: Any, keywords: dict[str, Any]) -> bool:
@@ -38,7 +38,11 @@ def compare_labels(
     for name, value in keywords.items():
         (rows if name == "sample_weight" else unknowns)[name] = _axis(value, 0)
     groups = [unknowns] if square else [unknowns, rows]
-    for block in [given, *given] if isinstance(given, tuple | list) else ():
+    for block in [given, *given] if isinstance(given, tuple | list) else [given]:
+        if isinstance(block, Soft):
+            weights = {"l1": _axis(block.l1, 0), "l2": _axis(block.l2, 0)}
+            block = blocks_of(block)[0]
+            groups.append(_row_labels(*block) | weights)
         if isinstance(block, tuple | list) and len(block) == 3:
             unknowns[f"C{len(groups)}" if "C" in unknowns else "C"] = _axis(block[0], -1)
             groups.append(_row_labels(*block))

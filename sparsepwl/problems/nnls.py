@@ -28,12 +28,13 @@ def nnls(
     ub: ArrayLike | None = np.inf,
     ridge: ArrayLike = 0.0,
     l1: ArrayLike = 0.0,
+    l1_center: ArrayLike = 0.0,
     constraints: ConstraintsLike = None,
     **options: Unpack[Keywords],
 ) -> Result:
     """Solve nonnegative least squares (NNLS), or bounded least squares, a lasso or an elastic net.
 
-        minimize    ½ ‖A x − b‖² + ½ Σᵢ ridgeᵢ xᵢ² + Σᵢ l1ᵢ |xᵢ|
+        minimize    ½ ‖A x − b‖² + ½ Σᵢ ridgeᵢ xᵢ² + Σᵢ l1ᵢ |xᵢ − l1_centerᵢ|
         subject to  lb ≤ x ≤ ub,  l ≤ C x ≤ u
 
     A may be tall, wide or rank-deficient. Where many x reach the minimum, one is returned. The
@@ -44,7 +45,8 @@ def nnls(
     A : sparse matrix, array_like or LinearOperator, shape (m, n)
         The design matrix. An operator needs `rmatvec` too.
     b : array_like, shape (m,) or (m, k)
-        The observations. With k columns, k problems are solved on one set-up.
+        The observations. With k columns, k problems are solved on one set-up. The bounds, the
+        limits and `l1_center` may then have k columns too.
     lb : float or array_like of shape (n,) or None, default 0
         The lower bounds. The default is x ≥ 0, so pass None for free unknowns.
     ub : float or array_like of shape (n,) or None, default inf
@@ -54,7 +56,9 @@ def nnls(
     l1 : float or array_like of shape (n,), default 0
         The nonnegative weights of the l1 penalty. With `lb=None` it gives the lasso, whose zeros
         are exact.
-    constraints : tuple, LinearConstraint or list of those, optional
+    l1_center : float or array_like of shape (n,), default 0
+        The point from which the l1 penalty counts. An unknown that it holds is exactly there.
+    constraints : tuple, LinearConstraint, Soft or list of those, optional
         Linear constraints l ≤ C x ≤ u, as a tuple `(C, l, u)` or a
         `scipy.optimize.LinearConstraint`. C is sparse or dense with shape (p, n), and l and u are
         scalars or have shape (p,). Equal limits give an equality, and None or an infinity is no
@@ -96,7 +100,14 @@ def nnls(
     (array([1.5, 0. ]), 0.75)
     """
     started, chosen = time.perf_counter(), Options.parse(options)
-    keywords = {"lb": lb, "ub": ub, "ridge": ridge, "l1": l1, "constraints": constraints}
+    keywords = {
+        "lb": lb,
+        "ub": ub,
+        "ridge": ridge,
+        "l1": l1,
+        "l1_center": l1_center,
+        "constraints": constraints,
+    }
     return call(NNLS, A, as_gram(A), b, chosen, started, **keywords)
 
 
@@ -169,11 +180,11 @@ def as_gram(A: OperatorLike) -> Gram:
 
 
 def nnls_problem(
-    gram: Gram, b: Any, lb: Any, ub: Any, ridge: Any, l1: Any, name: str = "b"
+    gram: Gram, b: Any, lb: Any, ub: Any, ridge: Any, l1: Any, name: str = "b", l1_center: Any = 0.0
 ) -> LeastSquares:
     b, ridge = as_vector(name, b, gram.m), as_weights("ridge", ridge, gram.n)
     gram.check_range(b, name)
-    graph, shift = bounds_graph(lb, ub, l1, gram.n), ridge if ridge.any() else None
+    graph, shift = bounds_graph(lb, ub, l1, gram.n, l1_center), ridge if ridge.any() else None
     return LeastSquares(gram, -gram.backward(b), graph, shift, minimize=True, gram=gram, b=b)
 
 

@@ -28,13 +28,14 @@ def solve_qp(
     lb: ArrayLike | None = 0.0,
     ub: ArrayLike | None = np.inf,
     l1: ArrayLike = 0.0,
+    l1_center: ArrayLike = 0.0,
     constraints: ConstraintsLike = None,
     assume_convex: bool = False,
     **options: Unpack[Keywords],
 ) -> Result:
     """Solve a convex quadratic program (QP) with bounds, linear constraints and an l1 term.
 
-        minimize    ½ xᵀQ x + qᵀx + Σᵢ l1ᵢ |xᵢ|
+        minimize    ½ xᵀQ x + qᵀx + Σᵢ l1ᵢ |xᵢ − l1_centerᵢ|
         subject to  lb ≤ x ≤ ub,  l ≤ C x ≤ u
 
     The bounds hold exactly, and an unknown at a bound, or held at zero by `l1`, is exactly there.
@@ -45,14 +46,17 @@ def solve_qp(
         The symmetric positive semidefinite Hessian, with both triangles. A zero matrix gives a
         linear program.
     q : array_like, shape (n,) or (n, k)
-        The linear term. With k columns, k problems are solved on one set-up.
+        The linear term. With k columns, k problems are solved on one set-up. The bounds, the
+        limits and `l1_center` may then have k columns too.
     lb : float or array_like of shape (n,) or None, default 0
         The lower bounds. The default is x ≥ 0, so pass None for free unknowns.
     ub : float or array_like of shape (n,) or None, default inf
         The upper bounds. None is no bound.
     l1 : float or array_like of shape (n,), default 0
         The nonnegative weights of the l1 penalty.
-    constraints : tuple, LinearConstraint or list of those, optional
+    l1_center : float or array_like of shape (n,), default 0
+        The point from which the l1 penalty counts. An unknown that it holds is exactly there.
+    constraints : tuple, LinearConstraint, Soft or list of those, optional
         Linear constraints l ≤ C x ≤ u, as a tuple `(C, l, u)` or a
         `scipy.optimize.LinearConstraint`. C is sparse or dense with shape (p, n), and l and u are
         scalars or have shape (p,). Equal limits give an equality, and None or an infinity is no
@@ -99,16 +103,22 @@ def solve_qp(
     (array([1., 0.]), -2.0, [0, -1])
     """
     started, chosen = time.perf_counter(), Options.parse(options)
-    keywords = {"lb": lb, "ub": ub, "l1": l1, "constraints": constraints}
+    keywords = {"lb": lb, "ub": ub, "l1": l1, "l1_center": l1_center, "constraints": constraints}
     return call(QP, Q, as_hessian(Q), q, chosen, started, assume_convex=assume_convex, **keywords)
 
 
 def qp_problem(
-    matrix: Matrix, q: Any, lb: Any, ub: Any, l1: Any = 0.0, assume_convex: Any = False
+    matrix: Matrix,
+    q: Any,
+    lb: Any,
+    ub: Any,
+    l1: Any = 0.0,
+    assume_convex: Any = False,
+    l1_center: Any = 0.0,
 ) -> Problem:
     if not isinstance(assume_convex, bool | np.bool_):
         raise InputError(f"assume_convex must be True or False, not {assume_convex!r}")
-    q, graph = as_vector("q", q, matrix.n), bounds_graph(lb, ub, l1, matrix.n)
+    q, graph = as_vector("q", q, matrix.n), bounds_graph(lb, ub, l1, matrix.n, l1_center)
     return Problem(matrix, q, graph, minimize=True, convex=bool(assume_convex))
 
 

@@ -20,7 +20,7 @@ from ..core.result import Result, Status
 from ..reductions.task import Solution, Task
 from ..strategy.prepared import Prepared
 from .adjoint import Adjoint
-from .call import Kind, pose, started_at, warn_if_unsolved, with_cause
+from .call import Kind, posed, started_at, warn_if_unsolved, with_cause
 from .constraints import as_constraints, given_matrix, with_limits
 from .inputs import OperatorLike, as_columns, as_dense, as_square, as_vector, with_near_nullspace
 from .labels import compare_labels, compare_matrices, has_labels, has_pair
@@ -30,7 +30,7 @@ from .pwl import PWL
 from .qp import QP, as_hessian
 
 _BOUNDS = {"lb": 0.0, "ub": np.inf}
-_TERMS = {"l1": 0.0, "constraints": None}
+_TERMS = {"l1": 0.0, "l1_center": 0.0, "constraints": None}
 #: For each class: its kind, how its matrix is read, and its own keywords with their defaults.
 _CLASSES: dict[str, tuple[Kind, Callable[[Any], Matrix], dict[str, Any]]] = {
     "pwl": (PWL, partial(as_square, "T"), {"weights": 1.0, "clip": (0.0, np.inf), "phi": None}),
@@ -187,9 +187,7 @@ class Solver:
             self._checked["constraints"] = as_constraints(self._checked["constraints"], checked.n)
         zero = np.zeros(getattr(checked, "m", checked.n))
         #: The problem with those keywords, into which each call puts its own vector.
-        self._posed = pose(
-            self._kind, checked, zero, replaced(options, x0=None), **self._checked
-        ).problem
+        self._posed = posed(self._kind, checked, zero, **self._checked)[0]
         self._labelled = has_labels(matrix, self._keywords | self._options | {"x0": start})
 
     def __getstate__(self) -> dict[str, Any]:
@@ -224,7 +222,7 @@ class Solver:
         ----------
         vector : array_like, shape (n,) or (n, k)
             b or q, or one in each column. For least squares it has a row for each row of A.
-        limits : pair of array_like, each a scalar or of shape (p,), optional
+        limits : pair of array_like, each a scalar or of shape (p,) or (p, k), optional
             Other limits (l, u) for the same rows of `constraints`, in this call. None is no limit.
         **keywords
             Those of the class's function, for this call alone. `x0=None` makes a cold start.
@@ -259,8 +257,8 @@ class Solver:
         kept = replaced(result, x=result.x.copy(), multipliers=None if y is None else y.copy())
         self._start = None if result.certificate is not None else kept
         if result.success or result.status == Status.almost_solved:
-            rows = task.problem.constraints
-            self._last = _private(vector), own, kept, rows and rows[1:]
+            rows = (task.stacked or task.problem).constraints
+            self._last = _private(vector), own, kept, rows and (rows.lower.T, rows.upper.T)
         return with_cause(result, task, self._matrix, vector, own, limits)
 
     def _changed(self, keywords: dict[str, Any]) -> tuple[dict[str, Any], Options]:
@@ -280,9 +278,7 @@ class Solver:
         """The posed problem is only made anew if one of the class's own keywords is `given`."""
         matrix, name = self._prepared.matrix, self._kind.vector
         if given:
-            cold = replaced(options, x0=None)
-            task = pose(self._kind, matrix, vector, cold, **self._checked | given)
-            problem, columns = task.problem, task.columns
+            problem, columns = posed(self._kind, matrix, vector, **self._checked | given)
         else:
             columns = as_columns(name, vector, size := getattr(matrix, "m", matrix.n))
             first = as_vector(name, vector if columns is None else columns[:, 0], size)
@@ -366,7 +362,7 @@ class Solver:
         rows = own.get("constraints")
         given = self._matrix, None if rows is None else given_matrix(rows, n)
         found = prepared.adjoint(task, Solution(x, y, weights), time.perf_counter())
-        return Adjoint._of(task.problem, found, (x, y, b), given)
+        return Adjoint._of(task.stacked or task.problem, found, (x, y, b, weights), given)
 
 
 def _is_same(first: Any, second: Any) -> bool:

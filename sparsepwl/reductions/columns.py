@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..linear.threads import blas_threads
 from ..methods.dense.active_set import Found
 from ..methods.dense.lawson_hanson import LawsonHanson
 from ..methods.results import build_result, stats_of
-from .task import Reduction, Solve, Task
+from .task import Derivatives, Differentiate, Reduction, Solution, Solve, Task
 
 #: The columns of one block: at most this many, few enough to stay in cache, and few enough that
 #: their work is soon done.
@@ -28,17 +28,22 @@ _ENDINGS = Status.stopped, Status.not_convex, Status.time_limit
 
 
 class Together(NamedTuple):
-    """A method for a block of columns and their starts."""
+    """A method for a block of a task's columns, and their starts."""
 
-    solve: Callable[[Vector, Vector | None], Found]
+    solve: Callable[[Task, slice, Vector | None], Found]
     work_per_column: int
     #: The fewest columns that repay what each block costs by itself.
     least: int = 8
 
 
+def on_columns(many: Callable[[Vector, Vector | None], Found]) -> Callable[..., Found]:
+    """For a method that has the problem, and needs only the vectors."""
+    return lambda task, part, starts: many(task.columns[:, part], starts)
+
+
 def on_one_qr(method: LawsonHanson) -> Together:
     """A step on a large R is slow, and a sparse A is factored again for each block."""
-    return Together(method.many, 16 * method.R.size, _BLOCK if method.by_blocks else 1)
+    return Together(on_columns(method.many), 16 * method.R.size, _BLOCK if method.by_blocks else 1)
 
 
 class Answers:
@@ -67,6 +72,15 @@ class Columns(Reduction):
     def solve(self, task: Task, inner: Solve) -> Result:
         return one_by_one(task, self._work, self._together(task), inner)
 
+    def adjoint(self, task: Task, solution: Solution, inner: Differentiate) -> Derivatives:
+        if task.stacked is None:
+            return inner(task, solution)
+        each = [
+            inner(Task(task.of(j), task.options), Solution(*(part[:, [j]] for part in solution)))
+            for j in range(solution.x.shape[1])
+        ]
+        return Derivatives(*(np.concatenate(parts, -1) for parts in zip(*each, strict=True)))
+
 
 def one_by_one(task: Task, work: Work, method: Together | None, inner: Solve) -> Result:
     """`method` takes all columns together first. Each that it leaves becomes a task."""
@@ -78,11 +92,11 @@ def one_by_one(task: Task, work: Work, method: Together | None, inner: Solve) ->
         starts = np.broadcast_to(starts[:, None], found.x.T.shape)
     if method:
         with blas_threads(1):
-            _together(method, work, columns, starts, found)
+            _together(method, work, task, starts, found)
     left, skipped = np.flatnonzero(~found.solved), 0
     for done, j in enumerate(left.tolist(), 1):
         x0 = None if starts is None else starts[:, j]
-        result = inner(Task(problem.with_vector(columns[:, j].copy()), options, x0))
+        result = inner(Task(task.of(j), options, x0))
         found.x[j], found.gradient[j] = result.x, 0.0 if result.dual is None else result.dual
         found.residual[j], found.error_estimate[j] = (
             result.residual,
@@ -94,28 +108,27 @@ def one_by_one(task: Task, work: Work, method: Together | None, inner: Solve) ->
         others[j] = replace(result, x=found.x[j], dual=None, active_mask=found.solved, history=())
         if result.status in _ENDINGS and done < len(left):
             skipped = len(left) - done
-            _leave_at_start(problem, columns, starts, left[done:], found)
+            _leave_at_start(task.of(left[done:]), starts, left[done:], found)
             break
     if problem.minimize and (rest := np.isnan(found.fun)).any():
-        part = problem.with_vector(columns.T[rest])
+        part = task.of(rest)
         found.fun[rest] = part.objective(found.x[rest], found.gradient[rest]) / rest.sum()
-    return _joined(problem, found, others, skipped, work)
+    return _joined(task.stacked or problem, found, others, skipped, work)
 
 
-def _leave_at_start(
-    problem: Problem, columns: Vector, starts: Vector | None, rest: Indices, found: Answers
-) -> None:
+def _leave_at_start(problem: Problem, starts: Vector | None, rest: Indices, found: Answers) -> None:
     """These columns are not examined, so they get the largest residual that there is."""
     found.x[rest] = problem.origin() if starts is None else problem.graph.project(starts.T[rest])
-    found.gradient[rest] = problem.with_vector(columns.T[rest]).gradient(found.x[rest])
+    found.gradient[rest] = problem.gradient(found.x[rest])
     found.multipliers[rest], found.residual[rest] = 0.0, 1.0
     found.error_estimate[rest] = found.fun[rest] = np.nan
 
 
 def _together(
-    method: Together, work: Work, columns: Vector, starts: Vector | None, found: Answers
+    method: Together, work: Work, task: Task, starts: Vector | None, found: Answers
 ) -> None:
     """Enter into `found` what the method makes of the columns, block by block."""
+    columns = cast(Vector, task.columns)
     width = min(_BLOCK_ENTRIES // len(columns), _BLOCK, _BLOCK_WORK // method.work_per_column)
 
     def block(start: int, stop: int) -> tuple[list[list[float]], int]:
@@ -123,7 +136,7 @@ def _together(
             return [], 0
         part = slice(start, stop)
         with np.errstate(all="ignore"):
-            new = method.solve(columns[:, part], None if starts is None else starts[:, part])
+            new = method.solve(task, part, None if starts is None else starts[:, part])
         for field in "x", "gradient", "residual", "error_estimate", "solved", "fun", "multipliers":
             getattr(found, field)[part] = getattr(new, field)
         return new.steps, new.factorizations
@@ -162,7 +175,10 @@ def _joined(
     for stats in (result.stats for result in others.values()):
         method = method if stats.method == "newton" else stats.method
         linear_solver = stats.linear_solver
-    return build_result(
+    statuses = [Status.solved] * len(found.x)
+    for j in np.flatnonzero(~found.solved).tolist():  # the last of the others has ended the rest
+        statuses[j] = (others.get(j) or next(reversed(others.values()))).status
+    result = build_result(
         problem,
         (found.x.T, found.gradient.T, float(found.residual.max())),
         (status, message),
@@ -173,3 +189,4 @@ def _joined(
         found.multipliers.T if problem.constraints else None,
         float(found.fun.sum()),
     )
+    return result if result.success else replace(result, _statuses=tuple(statuses))

@@ -34,12 +34,13 @@ class Pivots(NamedTuple):
 def choose_pivots(problem: Problem, longest: int) -> Pivots:
     """Only a tie may take an unknown that has bounds.
 
-    A row with more than `longest` entries gets none, and does not count as sharing an unknown,
+    A soft row, or one with over `longest` entries, gets none. Nor does it count as sharing one,
     since a change of unknowns leaves it no worse.
     """
     assert problem.constraints
     (C, low, high), graph = problem.constraints, problem.graph
     lengths = np.count_nonzero(C, axis=1) if isinstance(C, np.ndarray) else np.diff(C.indptr)
+    lengths = np.where(problem.constraints.hard, lengths, longest + 1)
     short, m = np.flatnonzero(lengths <= longest), len(lengths)
     found = Pivots(np.full(m, -1, dtype=np.intp), np.arange(m), np.zeros(m, dtype=bool))
     if not len(short):

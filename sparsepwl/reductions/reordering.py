@@ -48,7 +48,7 @@ class Reordering(Reduction):
                 rows.C,
                 np.ascontiguousarray(C) if isinstance(C, np.ndarray) else C.sorted_indices(),
             )
-        rows = rows and self._rows and rows._replace(C=self._rows[1])
+        rows = rows and self._rows and rows.like(self._rows[1], *rows[1:])
         vectors = {"q": self._inward(problem.q), "shift": self._inward(problem.shift)}
         return replaced(
             problem, matrix=self._matrix, graph=self._graphs[1], constraints=rows, **vectors

@@ -58,6 +58,8 @@ class _Tightened:
         assert problem.constraints
         (C, low, high), graph = problem.constraints, problem.graph
         self.given, self.kept = problem, np.ones(len(low), dtype=bool)
+        if problem.constraints.weights is not None:
+            entries = tuple(each[problem.constraints.hard[entries[0]]] for each in entries)
         single, column, value = entries
         #: For the lower and the upper bounds: the rows that set one, their unknowns and entries.
         self._owners: list[tuple[Indices, Indices, Vector]] = []
@@ -74,7 +76,7 @@ class _Tightened:
         if self.kept.any():
             alike = last and last.rest and np.array_equal(last.kept, self.kept)
             rows = last.rest.C if last and last.rest and alike else take_rows(C, self.kept)
-            self.rest = Constraints(rows, low[self.kept], high[self.kept])
+            self.rest = problem.constraints.like(rows, low[self.kept], high[self.kept], self.kept)
         for end, bound, own in zip(ends, tight, given, strict=True):
             sets = np.nonzero((end == bound[column]) & (end != own[column]))[0][::-1]
             first = np.full(len(bound), -1)

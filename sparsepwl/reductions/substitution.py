@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..core.matrix import Matrix, multiply, take_rows
 from ..core.polyline import with_bounds
-from ..core.problem import Constraints, Problem
+from ..core.problem import Problem
 from ..core.records import replaced
 from ..core.result import Result, Status
 from ..core.substitution import CANCELLED, SubstitutedMatrices
@@ -76,7 +76,11 @@ class RowsAsBounds(Reduction):
             setters.append(sets[np.unique(roots[sets], return_index=True)[1]])
         consistent = bool((lower <= upper).all()) and self._loops_hold(values, low)
         kept = self._kept
-        rest = Constraints(self._others, low[kept], high[kept]) if kept.any() else None
+        rest = (
+            problem.constraints.like(self._others, low[kept], high[kept], kept)
+            if kept.any()
+            else None
+        )
         graph = with_bounds(graph, lower, np.maximum(lower, upper))
         simpler = replaced(problem, matrix=change.matrix, graph=graph, constraints=rest)
         self._last = _Posed(problem, simpler, setters, consistent)

@@ -6,7 +6,9 @@ solves nothing itself: it hands each simpler task to `inner`, and its caller che
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from ..core.options import Options
 from ..core.problem import Problem
@@ -28,6 +30,14 @@ class Task:
     columns: Vector | None = None
     #: The steps that the call has taken so far.
     history: tuple[Step, ...] = ()
+    #: If the columns have their own φ or limits, the problem that has them all.
+    stacked: Problem | None = None
+
+    def of(self, which: Any) -> Problem:
+        """The problem of one column, or that of some, with one in each row of its arrays."""
+        assert self.columns is not None
+        problem = self.problem if self.stacked is None else self.stacked.of(which)
+        return problem.with_vector(np.ascontiguousarray(self.columns.T[which]))
 
 
 class Solution(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.conditions import conditions
 from ..core.matrix import multiply
 from ..core.optimality import ALMOST, ratios
-from ..core.problem import Constraints, Problem
+from ..core.problem import Problem
 from ..core.residual import evaluate
 from ..core.result import Result, Status
 from ..core.saddle import Constrained
@@ -91,7 +91,7 @@ def _widened(problem: Constrained, by: Vector) -> Constrained:
     given, y = problem.objective_part, _multipliers(problem)
     assert given.constraints
     C, low, high = given.constraints
-    wider = replace(given, constraints=Constraints(C, low - by, high + by))
+    wider = replace(given, constraints=given.constraints.like(C, low - by, high + by))
     whole, q = conditions(wider, problem.matrix), problem.q.copy()
     q[y] = whole.q[y]  # of many columns, `given` has only the first
     return replace(whole, q=q)

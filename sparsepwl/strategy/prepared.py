@@ -67,7 +67,7 @@ class Prepared:
             raise InputError("method='multilevel' needs a sparse matrix's entries; use 'auto'")
         vars(self).pop("facts", None)
         vars(self).pop("linear", None)
-        self._cases: dict[tuple[int, bool, bool, str], Case] = {}
+        self._cases: dict[tuple[int, bool, bool, str, bool], Case] = {}
         self._reductions: dict[str, Reduction] = {}
         self._active_set: ActiveSet | None = None
         #: The unknowns on which the matrix has been found convex.
@@ -151,7 +151,7 @@ class Prepared:
     def _case(self, task: Task, first: int) -> Case:
         """The last case at this place of the table, unless the problem has another form."""
         problem, options = task.problem, task.options
-        key = first, task.x0 is not None, task.columns is not None, options.method
+        key = first, task.x0 is not None, task.columns is not None, options.method, not task.stacked
         if key in self._cases:
             old, rows = (case := self._cases[key]).problem, problem.constraints
             same = old.graph is problem.graph and (old.shift is None) == (problem.shift is None)
@@ -160,7 +160,7 @@ class Prepared:
             if same and (old.constraints and old.constraints.C) is (rows and rows.C):
                 return case
         case = self._cases[key] = Case(self.facts, options, problem, warm=key[1], many=key[2])
-        case.start = task.x0
+        case.start, case.stacked = task.x0, not key[4]
         return case
 
     def _reduction(self, rule: Rule, case: Case) -> Reduction:

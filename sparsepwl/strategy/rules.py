@@ -25,6 +25,7 @@ from .traits import *  # noqa: F403
 
 #: Each turns the problem into simpler ones, which go on down the table, and then to the methods.
 REDUCTIONS = (
+    Rule("columns with own data", reducing.own_columns,    own_data),
     Rule("singleton rows",        reducing.singletons,     single_entries),
     Rule("reordering (first)",    reducing.reordering,     has_constraints & ~many_columns & scattered),
     Rule("substitution",          reducing.substitution,   pivots_on_a_mesh),
@@ -44,7 +45,7 @@ REDUCTIONS = (
 METHODS = (
     Rule("newton with an error bound",  small_active_set,       automatic & small_and_definite),
     Rule("newton (plain)",              newton.plain,           asked_for_newton, last=True),
-    Rule("multilevel with rows",        constrained_multilevel, mesh_with_constraints, on=make.multigrid),
+    Rule("multilevel with rows",        constrained_multilevel, mesh_with_constraints & ~soft, on=make.multigrid),
     Rule("conjugate",                   conjugate,              bounds_on_an_operator),
     Rule("newton (fronts)",             fronts,                 bounds_on_a_band),
     Rule("newton (brief)",              newton.brief,           thin_band | warm & (tomography | boxed) | tiny & ~newton_pays & ~wandering),
@@ -56,8 +57,8 @@ METHODS = (
     Rule("accelerated (from the path)", accelerated_from_path,  degenerate & ~dear_factor),
     Rule("accelerated",                 accelerated,            degenerate & dear_factor),
     Rule("proximal (lagrangian)",       augmented_lagrangian,   tomography),
-    Rule("multipliers",                 multipliers,            boxed),
-    Rule("dual",                        dual_newton,            automatic & diagonal_and_wide),
+    Rule("multipliers",                 multipliers,            boxed & ~soft),
+    Rule("dual",                        dual_newton,            automatic & diagonal_and_wide & ~soft),
     Rule("relaxation",                  relaxation,             sweeps_pay, role="newton"),
     Rule("newton (no diagonal)",        newton.without_diagonal, no_diagonal & ~wandering, role="newton"),
     Rule("newton",                      newton.inexact,         newton_pays & ~wandering),

@@ -22,6 +22,8 @@ class Case:
     #: Whether there is a start, and whether there are many right-hand sides.
     warm: bool = False
     many: bool = False
+    #: Whether each of them has its own φ or limits.
+    stacked: bool = False
     #: The start with which the case first came up.
     start: Vector | None = None
     #: The traits that have been found out, and what rules have made for this case.

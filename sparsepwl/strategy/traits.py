@@ -60,7 +60,22 @@ def many_columns(case: Case) -> bool:
     return case.many
 
 
+@Trait
+def own_data(case: Case) -> bool:
+    """Each right-hand side has its own bounds, limits or centre."""
+    return case.stacked
+
+
 # The form of the problem.
+
+
+@Trait
+def soft(case: Case) -> bool:
+    """It is the optimality conditions of a problem with soft constraints."""
+    rows = (
+        case.problem.objective_part.constraints if isinstance(case.problem, Constrained) else None
+    )
+    return rows is not None and rows.weights is not None
 
 
 @Trait
@@ -86,7 +101,9 @@ def linear_program(case: Case) -> bool:
     """It has constraints and no curvature."""
     facts, automatic = case.facts, case.options.method == "auto"
     flat = saddle(case) and facts.stored and case.problem.shift is None
-    return flat and automatic and not facts.matrix.diagonal.any()
+    return (
+        flat and automatic and case.problem.graph.slope is None and not facts.matrix.diagonal.any()
+    )
 
 
 @Trait
@@ -97,12 +114,12 @@ def very_many_constraints(case: Case) -> bool:
 
 @Trait
 def single_entries(case: Case) -> bool:
-    """Some constraint has a single entry, or there is none at all."""
+    """Some hard constraint has a single entry, or there is none at all."""
     if (rows := case.problem.constraints) is None or not len(rows.lower):
         return rows is not None
     if isinstance(rows.C, np.ndarray):
-        return 1 in (rows.C != 0).sum(axis=1)
-    return single_rows(*parts(rows.C))[0].size > 0
+        return 1 in (rows.C != 0).sum(axis=1)[rows.hard]
+    return bool(rows.hard[single_rows(*parts(rows.C))[0]].any())
 
 
 @Trait
@@ -182,10 +199,15 @@ def mixtures(case: Case) -> bool:
 
 @Trait
 def large_lasso(case: Case) -> bool:
-    """It is least squares with an l1 term on a stored A that is not tiny."""
+    """It is least squares with an l1 term around zero, on a stored A that is not tiny."""
     problem = case.problem
     lasso = isinstance(problem, LeastSquares) and isinstance(problem.graph, Polyline)
-    return lasso and not case.facts.matrix.matrix_free and case.facts.n > tuning.TINY
+    return (
+        lasso
+        and problem.graph.centre is None
+        and not case.facts.matrix.matrix_free
+        and case.facts.n > tuning.TINY
+    )
 
 
 # The matrix, as the methods see it.

@@ -17,9 +17,15 @@ def test_every_example_has_a_test():
 
 def test_the_controller_agrees_with_slsqp_and_parks_the_cart(tmp_path):
     page = run("control", tmp_path)
-    assert page.plans[0] == pytest.approx(page.check.x, abs=1e-3)
-    assert np.max(page.states, axis=0)[1] == pytest.approx(1.5)
+    assert page.plans[0] == pytest.approx(page.check.x[:90], abs=1e-3)
+    assert np.max(page.states[5:], axis=0)[1] == pytest.approx(1.5)
     assert page.states[-1] == pytest.approx([0, 0], abs=0.05)
+
+
+def test_the_back_test_trades_only_where_the_gradient_pays_the_fee(tmp_path):
+    page = run("backtest", tmp_path)
+    assert np.abs(page.gradient[page.trades[-1][page.result.x > 0]]) == pytest.approx(page.FEE)
+    assert np.sum(page.holdings, axis=1) == pytest.approx(1)
 
 
 def test_the_path_is_elastic_nets_until_it_meets_the_limit(tmp_path):

@@ -52,7 +52,7 @@ def judge(
         residual = _bound(problem, z, gradient)
         for k in (~(residual <= tol)).nonzero()[0]:
             row = k if z.ndim > 1 else ...
-            own = replace(problem, q=problem.q[k]) if z.ndim > 1 else problem
+            own = replace(problem.of(k), q=problem.q[k]) if z.ndim > 1 else problem
             residual[k] = _whole_residual(own, evaluate(own, z[row], gradient[row].ravel()), tol)
         residual = residual if z.ndim > 1 else float(residual[0])
     return Verdict(residual <= tol, residual)

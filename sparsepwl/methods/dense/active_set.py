@@ -14,7 +14,7 @@ from ...core.matrix import StoredMatrix
 from ...core.options import Options
 from ...core.problem import Problem
 from ...core.residual import row_residuals
-from ...core.saddle import Saddle
+from ...core.saddle import Constrained, Saddle
 from ...core.types import EPSILON, TINY, Indices, Mask, Vector
 from ...kernels.dense import Pivoting
 from ..checks.accept import judge
@@ -118,6 +118,8 @@ class ActiveSet:
         self._least = 0.0
         if problem.matrix.symmetric and np.isfinite(array := scale[:, None] * array * scale).all():
             self._least = np.linalg.eigvalsh(array)[0]
+        if isinstance(problem, Constrained) and not _is_convex(problem.objective_part, array):
+            return False
         # Without its q, an empty row has no scale that all right-hand sides share.
         filled = bool(array.any(axis=0).all()) and not self._empty.size
         return filled and (self._least > _DEFINITE or not problem.minimize)
@@ -140,7 +142,7 @@ class ActiveSet:
         estimate = np.maximum(response * doubt / (size + TINY), EPSILON)
         solved = (estimate <= _CORRECTED) & judge(problem, x, tol, residual=residual).accepted
         if problem.saddle and solved.any():  # the kernel knows nothing of the gap
-            rest = replace(problem, q=q[solved])
+            rest = replace(problem.of(solved), q=q[solved])
             verdict = judge(rest, x[solved], tol, gradient[solved])
             residual[solved], solved[solved.copy()] = verdict.residual, verdict.accepted
         return Found(
@@ -154,6 +156,16 @@ class ActiveSet:
         errors, unheld = problem.graph.distance(x, gradient)
         doubt = (errors + EPSILON * terms * unheld) @ self._data[1]
         return gradient, row_residuals(errors, terms).max(axis=-1), doubt
+
+
+def _is_convex(given: Problem, array: Vector) -> bool:
+    """Whether the Q at the top of this saddle point matrix is plainly semidefinite."""
+    if given.convex or given.least_squares:
+        return True
+    Q = array[: given.matrix.n, : given.matrix.n]
+    scale = np.where(Q.diagonal() > 0, Q.diagonal(), TINY) ** -0.5
+    scaled = scale[:, None] * Q * scale
+    return bool(np.abs(scaled).max() < 2 and np.linalg.eigvalsh(scaled)[0] > -_DEFINITE)
 
 
 def steps_for(problem: Problem, options: Options) -> int:

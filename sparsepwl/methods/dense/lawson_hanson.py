@@ -47,6 +47,8 @@ def serves(problem: Problem, options: Options, most: float = _REDUCED_ENTRIES) -
     """Whether the method can take this problem, and the caller has asked for no other."""
     if not (isinstance(problem, LeastSquares) and isinstance(problem.graph, Box)):
         return False
+    if problem.constraints and problem.constraints.weights is not None:
+        return False
     gram, p = problem.gram, len(problem.constraints.lower) if problem.constraints else 0
     rows = gram.m + gram.n * (problem.shift is not None)
     small = 0 < min(rows, gram.n) * gram.n + p * (gram.n + p) <= most and rows * gram.n <= _ENTRIES

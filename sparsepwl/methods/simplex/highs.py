@@ -15,7 +15,7 @@ from ...core.matrix import entry_rows, with_values
 from ...core.problem import Problem
 from ...core.residual import evaluate
 from ...core.saddle import Constrained
-from ...core.types import ROUNDING, Vector
+from ...core.types import ROUNDING, Mask, Vector
 from ..checks.certificate import refute
 from ..newton.refinement import verify
 from ..newton.semismooth import newton
@@ -69,9 +69,9 @@ def _refute(run: Run) -> Outcome:
 
 
 def _placed(problem: Problem, found: Vector) -> Vector:
-    """The point in the caller's units, with the unknowns that are on a bound exactly there."""
+    """The point in the caller's units, with the unknowns that are on a corner exactly there."""
     graph, z = problem.graph, found * problem.unit * problem.data_size
-    for bound in graph.lower, graph.upper:
+    for bound in graph.lower, graph.upper, graph.lower if graph.centre is None else graph.centre:
         z = np.where(np.abs(z - bound) <= ROUNDING * np.abs(z), bound, z)
     return graph.project(z)
 
@@ -94,8 +94,11 @@ class _Program:
     C: sparse.csr_array
     lower: Vector
     upper: Vector
-    #: The price at which a row may be violated.
-    penalty: float = np.inf
+    #: The price at which each row may be violated, and the rows that limit nothing in the end.
+    penalty: Vector
+    soft: Mask
+    #: The point of the problem at which its own x is zero.
+    centre: Vector
 
     @classmethod
     def of(cls, problem: Problem) -> "_Program":
@@ -111,10 +114,26 @@ class _Program:
         C = with_values(C, C.data * scale[y][entry_rows(C)] * scale[C.indices])
         # The misfit of least squares is tied to its row, which therefore limits nothing.
         firm = problem.shifted(np.zeros(len(scale))) == 0
-        lower = np.where(firm & (lb < 0), least, -np.inf)[y]
-        upper = np.where(firm & (ub > 0), most, np.inf)[y]
+        centre = (0 * scale if graph.centre is None else graph.centre / (scale * size))[x]
+        lower = np.where(firm & (lb < 0), least, -np.inf)[y] - C @ centre
+        upper = np.where(firm & (ub > 0), most, np.inf)[y] - C @ centre
+        soft = (
+            np.maximum(-graph.corner(graph.first + 1)[0], graph.corner(graph.last)[0]) < np.inf
+        )[y]
         cost, l1 = (least + most)[x] / 2, (most - least)[x] / 2
-        return cls(problem, cost, l1, lb[x], ub[x], C, lower, upper)
+        return cls(
+            problem,
+            cost,
+            l1,
+            lb[x] - centre,
+            ub[x] - centre,
+            C,
+            lower,
+            upper,
+            np.maximum(-lb, ub)[y],
+            soft,
+            centre,
+        )
 
     def without_far_limits(self) -> "_Program":
         ends = {"lb": -1, "ub": 1, "lower": -1, "upper": 1}
@@ -126,12 +145,13 @@ class _Program:
 
     def admits(self, x: Vector) -> bool:
         """Whether x is within the far limits."""
+        x = x - self.centre
         sides = (x, self.ub), (-x, -self.lb), (self.C @ x, self.upper), (-(self.C @ x), -self.lower)
         return not any((value > end)[end > _FAR].any() for value, end in sides)
 
     def least_violation(self) -> "_Program":
         """If its minimum is positive, its multipliers are a certificate."""
-        return replace(self, cost=0 * self.cost, l1=0 * self.l1, penalty=1.0)
+        return replace(self, cost=0 * self.cost, l1=0 * self.l1, penalty=np.where(self.soft, 0.0, 1.0))
 
     def steepest_ray(self) -> "_Program":
         """If its minimum is negative, its x is a ray of descent. Q x = 0 joins the rows."""
@@ -142,7 +162,9 @@ class _Program:
             C = sparse.csr_array(sparse.vstack([C, scaling @ Q.csr @ scaling]))
             lower, upper = np.pad(lower, (0, Q.n)), np.pad(upper, (0, Q.n))
         lb, ub = -1.0 * np.isinf(self.lb), 1.0 * np.isinf(self.ub)
-        return replace(self, lb=lb, ub=ub, C=C, lower=lower, upper=upper)
+        penalty = np.append(self.penalty, np.full(len(lower) - len(self.lower), np.inf))
+        rows: dict[str, Any] = {"C": C, "lower": lower, "upper": upper, "penalty": penalty}
+        return replace(self, lb=lb, ub=ub, centre=0 * lb, **rows)
 
     def solve(self, run: Run) -> "_Minimum | None":
         # `linprog` takes rows with one limit, and equalities.
@@ -161,11 +183,11 @@ class _Program:
         if len(split):
             ends = (-self.ub[split]).clip(0), (-self.lb[split]).clip(0)
             columns.append((-A[:, split], (self.l1 - self.cost)[split], *ends))
-        if self.penalty < np.inf:
-            identity = sparse.eye_array(len(rows), format="csr")
-            for block in -identity, identity[:, count:]:
-                ones = np.ones(block.shape[1])
-                columns.append((block, self.penalty * ones, 0 * ones, np.inf * ones))
+        if (yields := (penalty := self.penalty[rows]) < np.inf).any():
+            identity = sparse.eye_array(len(rows), format="csc")
+            for sign, kept in (-1, yields), (1, yields & (np.arange(len(rows)) >= count)):
+                price = penalty[kept]
+                columns.append((sign * identity[:, kept], price, 0 * price, price + np.inf))
         blocks, *vectors = zip(*columns, strict=True)
         A = sparse.hstack(blocks, format="csr") if len(blocks) > 1 else A
         cost, lb, ub = map(np.concatenate, vectors)
@@ -187,4 +209,4 @@ class _Program:
         x, prices = found.x[:n], np.append(found.ineqlin.marginals, found.eqlin.marginals)
         x[split] -= found.x[n : n + len(split)]
         y = np.bincount(rows, -signs * prices, len(self.lower))
-        return _Minimum(np.append(x, y)[: self.problem.matrix.n], found.fun)
+        return _Minimum(np.append(x + self.centre, y)[: self.problem.matrix.n], found.fun)
