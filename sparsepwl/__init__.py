@@ -16,6 +16,8 @@ from .problems.diagnosis import Diagnosis, diagnose
 from .problems.graphs import PiecewiseLinear
 from .problems.lcp import solve_lcp
 from .problems.nnls import nnls, project_cone
+from .problems.nonlinear.minimize import minimize
+from .problems.nonlinear.ncp import solve_ncp
 from .problems.pwl import solve
 from .problems.qp import solve_qp
 from .problems.solver import Solver
@@ -34,11 +36,13 @@ __all__ = [
     "Status",
     "Step",
     "diagnose",
+    "minimize",
     "nnls",
     "project_cone",
     "solve",
     "solve_ave",
     "solve_lcp",
+    "solve_ncp",
     "solve_qp",
 ]
 

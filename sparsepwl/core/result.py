@@ -169,6 +169,8 @@ class Result:
     multipliers : ndarray of shape (p,) or None
         The Lagrange multipliers y of the p rows of `constraints`. Each is positive at its row's
         upper limit, and negative at the lower one. None without constraints.
+    nfev, njev, nhev : int or None
+        How often `minimize` or `solve_ncp` called the function, its derivative and its Hessian.
 
     Examples
     --------
@@ -193,6 +195,9 @@ class Result:
     point: Vector | None = field(default=None, repr=False)
     error_estimate: float | None = None
     multipliers: Vector | None = field(default=None, repr=False)
+    nfev: int | None = field(default=None, repr=False)
+    njev: int | None = field(default=None, repr=False)
+    nhev: int | None = field(default=None, repr=False)
     #: Those of the columns, unless each is `status`.
     _statuses: tuple[Status, ...] | None = field(default=None, repr=False)
 

@@ -172,7 +172,9 @@ def _layer(kind: str, matrix: Any, vector: Any, keywords: dict[str, Any], *modes
     _refuse_transforms()
     unknowns = np.shape(matrix)[-1:] if modes[1] == "nan" else ()
     nan = torch.full(unknowns, np.nan, dtype=_result_type(matrix, vector))
-    return in_batches(layer, {"matrix": matrix, "vector": vector} | keywords, modes[0], modes[1], nan)
+    return in_batches(
+        layer, {"matrix": matrix, "vector": vector} | keywords, modes[0], modes[1], nan
+    )
 
 
 class _Call:

@@ -1,5 +1,6 @@
 """The one way down: reduce a task while a rule says so, and then run the methods that fit."""
 
+import time
 import weakref
 from collections.abc import Iterator
 from functools import cached_property, partial
@@ -15,13 +16,13 @@ from ..core.records import replaced
 from ..core.result import Result
 from ..core.saddle import Constrained, Saddle
 from ..core.squares import Gram
-from ..core.types import Mask
+from ..core.types import Mask, Vector
 from ..linear.buffers import reserve_buffers
 from ..linear.chain import FallbackChain
 from ..linear.protocol import Backend, OutOfTime, TooLarge, Work
 from ..linear.threads import available_cores
 from ..methods.checks.accept import accept
-from ..methods.checks.convexity import refute_convexity, screen
+from ..methods.checks.convexity import is_definite, refute_convexity, screen
 from ..methods.dense.active_set import ActiveSet
 from ..methods.dense.small import small_active_set
 from ..methods.run import Run
@@ -116,6 +117,13 @@ class Prepared:
         self._begin(task.options, started)
         with np.errstate(all="ignore"):
             return self._adjoint(task, solution, 0)
+
+    def is_convex(self, problem: Problem, shift: Vector, options: Options) -> bool:
+        """Whether the matrix with this shift is semidefinite on the unknowns that can move."""
+        self._begin(options, time.perf_counter())
+        with np.errstate(all="ignore"), thread_limit(problem.matrix, options):
+            run = Run(problem, options, self.linear, self.work, problem.origin())
+            return is_definite(run, problem.allowance + shift)
 
     def describe(self, task: Task, first: int = 0) -> dict[str, list[str]]:
         """The reductions, methods and back ends that `solve` would try, each in order."""

@@ -183,12 +183,14 @@ def test_columns_with_their_own_data_agree_with_a_loop(n, kind):
     assert whole.fun == pytest.approx(sum(result.fun for _, result in each))
     d, singles = batch.adjoint(v), [one.adjoint(v[:, j]) for j, (one, _) in enumerate(each)]
     for name in ["x", "dual", "active_mask"] + ["multipliers"] * (kind in ("limits", "soft")):
-        assert getattr(whole, name).T == pytest.approx(
-            np.array([getattr(r, name) for _, r in each]), abs=1e-8
+        assert (
+            pytest.approx(np.array([getattr(r, name) for _, r in each]), abs=1e-8)
+            == getattr(whole, name).T
         )
     for name in ["vector", "lb", "l1_center"] + ["l"] * (kind in ("limits", "soft")):
-        assert getattr(d, name).T == pytest.approx(
-            np.array([getattr(e, name) for e in singles]), abs=1e-8
+        assert (
+            pytest.approx(np.array([getattr(e, name) for e in singles]), abs=1e-8)
+            == getattr(d, name).T
         )
 
 

@@ -151,7 +151,9 @@ class _Program:
 
     def least_violation(self) -> "_Program":
         """If its minimum is positive, its multipliers are a certificate."""
-        return replace(self, cost=0 * self.cost, l1=0 * self.l1, penalty=np.where(self.soft, 0.0, 1.0))
+        return replace(
+            self, cost=0 * self.cost, l1=0 * self.l1, penalty=np.where(self.soft, 0.0, 1.0)
+        )
 
     def steepest_ray(self) -> "_Program":
         """If its minimum is negative, its x is a ray of descent. Q x = 0 joins the rows."""

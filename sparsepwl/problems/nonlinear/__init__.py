@@ -1,0 +1,1 @@
+"""Private: nonlinear problems, by Newton's method around a `Solver`."""
