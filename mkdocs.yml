@@ -12,6 +12,7 @@ nav:
       - Equations and LCPs: equations.md
       - Quadratic programs: quadratic-programs.md
       - Least squares: least-squares.md
+      - Nonlinear problems: nonlinear.md
       - Warm starts and repeated solves: repeated-solves.md
       - The command line: command-line.md
       - PyTorch: pytorch.md

@@ -62,6 +62,7 @@ BLOCKS = {
     ),
     "sequences": Comparison("the rival", Pair("sequences", "{Job}", ("Rival",)), cost=True),
     "models": Comparison("the other", Pair("models", "{Model}", ("Other",)), cost=True),
+    "nonlinear": Columns("nonlinear", "Energy", "n", "Steps", "sparsepwl", "L-BFGS-B", "TRON"),
     "startup": Comparison(
         "the second call",
         Pair("startup", "{Problem}", ("Its second",), own="A process's first call"),

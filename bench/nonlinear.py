@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import optimize, sparse
 
+import sparsepwl as pwl
+
 
 class Square:
     """Each cell of a grid is cut into two triangles, on which a function has one gradient."""
@@ -45,10 +47,11 @@ class Square:
         return {"fun": fun, "jac": True, "hess": hess}
 
     def over_obstacle(self, p, offset, load=0.0):
-        """It starts from a tent over the obstacle."""
+        """It starts from the linear membrane over the same obstacle."""
         hill = 0.3 - 5 * ((self.s - 0.45) ** 2 + (self.t - 0.55) ** 2)
         bounds = optimize.Bounds(np.where(self.edge, 0, hill), np.where(self.edge, 0, np.inf))
-        start = (0.35 * np.sin(np.pi * self.s) * np.sin(np.pi * self.t)).clip(bounds.lb, bounds.ub)
+        stiffness = self.energy(2, 1.0)["hess"](zeros := np.zeros(self.n))
+        start = pwl.solve_qp(stiffness, zeros, lb=bounds.lb, ub=bounds.ub).x
         return self.energy(p, offset, load) | {"x0": start, "bounds": bounds}
 
     def double_well(self, width=0.04):

@@ -87,7 +87,8 @@ class Comparison:
         heading = self.against[0].upper() + self.against[1:]
         parts = [table(["Problem", "sparsepwl", heading, ratio], rows[: self.most])]
         if len(rows) > self.most:
-            parts.append(f"These are the worst {self.most} of {len(rows)} rows.")
+            median = f"The median {ratio.lower()} is {rows[(len(rows) - 1) // 2][-1]}."
+            parts.append(f"These are the worst {self.most} of {len(rows)} rows. {median}")
         bars = (costs if self.cost else speedups)(ratios, self.against)
         return Report(parts=parts, plots={} if self.plot else {name: bars})
 

@@ -24,6 +24,7 @@ NAMES = (
     "calls",
     "sequences",
     "models",
+    "nonlinear",
     "startup",
     "reading",
     "distributed",

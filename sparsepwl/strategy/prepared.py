@@ -22,7 +22,7 @@ from ..linear.chain import FallbackChain
 from ..linear.protocol import Backend, OutOfTime, TooLarge, Work
 from ..linear.threads import available_cores
 from ..methods.checks.accept import accept
-from ..methods.checks.convexity import is_definite, refute_convexity, screen
+from ..methods.checks.convexity import is_semidefinite, refute_convexity, screen
 from ..methods.dense.active_set import ActiveSet
 from ..methods.dense.small import small_active_set
 from ..methods.run import Run
@@ -123,7 +123,7 @@ class Prepared:
         self._begin(options, time.perf_counter())
         with np.errstate(all="ignore"), thread_limit(problem.matrix, options):
             run = Run(problem, options, self.linear, self.work, problem.origin())
-            return is_definite(run, problem.allowance + shift)
+            return is_semidefinite(run, shift)
 
     def describe(self, task: Task, first: int = 0) -> dict[str, list[str]]:
         """The reductions, methods and back ends that `solve` would try, each in order."""

@@ -28,6 +28,11 @@ def test_the_back_test_trades_only_where_the_gradient_pays_the_fee(tmp_path):
     assert np.sum(page.holdings, axis=1) == pytest.approx(1)
 
 
+def test_the_film_is_a_catenoid(tmp_path):
+    page = run("film", tmp_path)
+    assert page.result.x == pytest.approx(page.catenoid, abs=1e-5)
+
+
 def test_the_path_is_elastic_nets_until_it_meets_the_limit(tmp_path):
     page = run("elastic_net", tmp_path)
     within = page.check.sum(axis=1) < 0.6

@@ -18,11 +18,14 @@ _RISK = 1e-6
 
 def refute_convexity(run: Run) -> Outcome | None:
     """`not_convex`, unless Q is semidefinite, up to its rounding, on the unknowns that can move."""
-    problem = run.problem
-    if not run.known_convex:
-        dominant = not problem.matrix.matrix_free and _is_dominant(problem)
-        run.known_convex = dominant or is_definite(run, problem.allowance)
+    run.known_convex = run.known_convex or is_semidefinite(run, 0.0)
     return None if run.known_convex else _not_convex(run)
+
+
+def is_semidefinite(run: Run, shift: Vector | float) -> bool:
+    """Whether Q with this nonnegative shift is."""
+    dominant = not run.problem.matrix.matrix_free and _is_dominant(run.problem)
+    return dominant or _is_definite(run, run.problem.allowance + shift)
 
 
 def screen(run: Run) -> Outcome:
@@ -35,7 +38,7 @@ def screen(run: Run) -> Outcome:
     return Outcome(run.best)
 
 
-def is_definite(run: Run, shift: Vector) -> bool:
+def _is_definite(run: Run, shift: Vector) -> bool:
     """Whether Q + diag(shift) is, as one solve with a random right-hand side tells.
 
     Cholesky fails on an indefinite matrix, and conjugate gradients cannot shrink the residual's
@@ -89,7 +92,7 @@ def _not_convex(run: Run) -> Outcome:
     with suppress(OutOfTime):
         while high > 2 * low > 0:
             middle = np.sqrt(low) * np.sqrt(high)
-            low, high = (low, middle) if is_definite(run, middle * ones) else (middle, high)
+            low, high = (low, middle) if _is_definite(run, middle * ones) else (middle, high)
     return Outcome(
         run.best,
         Status.not_convex,

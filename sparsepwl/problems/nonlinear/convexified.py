@@ -30,6 +30,8 @@ class Shift:
         self, sizes: Vector, held: Mask, is_convex: Callable[[Vector, Mask | None], bool]
     ) -> Vector:
         """`is_convex` takes a shift, and the unknowns to leave out."""
+        if not (self.free or self.held) and is_convex(self.floor * sizes, None):
+            return self.floor * sizes
         self.free = _least(self.free, lambda share: is_convex(share * sizes, held))
         while True:
             free = max(1.5 * self.free, self.floor)
@@ -37,11 +39,13 @@ class Shift:
             def whole(share: float, free: float = free) -> Vector:
                 return sizes * (free + share * held)
 
-            self.held = held.any() and _least(
-                self.held, lambda share: is_convex(whole(share), None)
+            self.held = (
+                _least(self.held, lambda share: is_convex(whole(share), None))
+                if held.any()
+                else 0.0
             )
             if self.held < _MOST or self.free >= _MOST:
-                return whole(self.held)
+                return whole(2 * self.held)
             self.free, self.held = max(_FACTOR * self.free, _FIRST), 1.0
 
     def ease(self) -> None:

@@ -173,7 +173,7 @@ class Iteration(ABC):
     ) -> Result:
         rows, calls, dual = problem.constraints, self.functions.calls, now.gradient
         y = rows and (np.zeros(len(rows.lower)) if self.y is None else self.y)
-        dual = dual + y @ rows.C if rows else dual
+        dual = dual if rows is None or y is None else dual + y @ rows.C
         stats = replace(self.stats, seconds=time.perf_counter() - self.started)
         point, history = (now.x, dual, residual), tuple(self.history)
         result = build_result(problem, point, ending, history, stats, estimate, None, y, now.merit)

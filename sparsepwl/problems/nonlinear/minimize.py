@@ -26,8 +26,8 @@ from .iteration import Iterate, Iteration, Stuck, as_start
 _ARMIJO = 1e-4
 #: One that falls this many times as far as its model says is doubled, at most this often.
 _BETTER, _DOUBLINGS = 1.1, 5
-#: From this size a Hessian is taken to be convex until a model shows otherwise.
-_TRUSTED_FROM = 2000
+#: From this size the check of convexity costs about as much as the model's solution.
+_TRUSTED_FROM = 5000
 #: The models that are tried at one x, each with a larger shift.
 _TRIES = 12
 _ALIASES = {"maxiter": "max_iter", "disp": "verbose"}
@@ -136,11 +136,21 @@ def _linear(constraints: Any) -> Any:
     return constraints if len(blocks) else None
 
 
+def _is_diffusion(solver: Solver) -> bool:
+    """Whether its matrix is like a Laplacian, with no negative term on the diagonal."""
+    matrix = solver._posed.matrix
+    if not (matrix.is_sparse and solver._prepared.facts.laplacian_like):
+        return False
+    return bool((matrix.dot(np.ones(matrix.n)) >= -1e-12 * matrix.diagonal).all())
+
+
 class _Descent(Iteration):
     def __init__(self, functions: Functions, options: Any, given: tuple[Any, ...]) -> None:
         super().__init__(functions, options)
         (self._fun, self._jac, self._hess, self._hessp), self._shift = given, Shift()
-        self._doubts = functions.n < _TRUSTED_FROM
+        self._last: Result | None = None
+        #: Whether the check of convexity is left out, as it is until a model gives no descent.
+        self._trusts = functions.n >= _TRUSTED_FROM
         #: The shift of the last model, and the largest objective so far.
         self._diagonal, self._highest = np.zeros(functions.n), 0.0
 
@@ -201,33 +211,23 @@ class _Descent(Iteration):
 
     def target(self, now: Iterate, tol: float) -> Result | None:
         problem, x, self._diagonal = self.solver._posed, now.x, 0 * now.x
-        self._doubts |= bool((problem.matrix.diagonal[problem.graph.moves] < 0).any())
         self._shift.ease()
         for _ in range(_TRIES):
-            if self._doubts:
+            self._trusts = self._trusts and _is_diffusion(self.solver)
+            if not self._trusts:
                 self._convexify(problem, now)
-            matrix = self.solver._posed.matrix
-            found = self.solve(self.solver, now.gradient - matrix.dot(x), self._warm(x), tol)
-            way = found.x - x
-            if self._doubts:
-                near = found.certificate is None and self._slope(now, found.x) < 0
-                if found.success or (near and found.residual < tol**0.5):
-                    self._last = found
-                    return found
-                self._shift.raise_floor()
-            elif found.success and way @ matrix.dot(way) >= 0 >= self._slope(
-                now, found.x
-            ) - self._noise(now):
+            start = x if self._last is None else replaced(self._last, x=x)  # with its multipliers
+            vector = now.gradient - self.solver._posed.matrix.dot(x)
+            found = self.solve(self.solver, vector, start, tol)
+            near = found.certificate is None and found.residual < tol**0.5
+            descends = self._slope(now, found.x) <= self._noise(now)
+            if (found.success and not self._trusts) or (near and descends):
                 self._last = found
                 return found
-            self._doubts = True
+            if not self._trusts:
+                self._shift.raise_floor()
+            self._trusts = False
         return None
-
-    _last: Result | None = None
-
-    def _warm(self, x: Vector) -> Any:
-        """x, with the last multipliers."""
-        return x if self._last is None else replaced(self._last, x=x)
 
     def _convexify(self, problem: Problem, now: Iterate) -> None:
         solver, graph, x = self.solver, problem.graph, now.x
@@ -268,7 +268,7 @@ class _Descent(Iteration):
         if target is None:
             raise Stuck("no shift of the Hessian gives a model that can be solved")
         problem, way = self.solver._posed, target - now.x
-        slope, noise, length, rises = self._slope(now, target), self._noise(now), 1.0, []
+        slope, noise, length, rises = self._slope(now, target), self._noise(now), 1.0, list[float]()
         self.unresolved = -slope <= noise
         while length == 1 or (length > 1e-30 and (-length * slope > noise or not rises)):
             x = target if length == 1 else problem.graph.project(now.x + length * way)
