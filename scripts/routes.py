@@ -12,23 +12,48 @@ INTRODUCTION = """\
 
 <!-- Written by `python -m scripts.routes`. -->
 
-A solve goes down these three tables, and uses each row whose [traits](#traits) fit. There `&` means
-and, `|` means or, and `~` means not. A name is used only once. `sparsepwl info` prints the rows
-that fit your problem, and [the algorithms](algorithms.md) describe them.
+A solve goes down these three tables, and uses each rule whose [traits](#traits) fit. There `&`
+means and, `|` means or, and `~` means not. A name is used only once. `sparsepwl info` prints the
+rules that fit your problem, and [the algorithms](algorithms.md) describe the methods.
 """
+#: What each reduction does.
+REDUCTIONS = {
+    "columns with own data": "As `columns`, with bounds or limits for each.",
+    "singleton rows": "A constraint with one entry becomes a bound.",
+    "reordering (first)": "As `reordering`, before the constraints are treated.",
+    "substitution": "Constraints are solved for one unknown each, and become bounds.",
+    "QR factor": "Least squares is solved on the factor R of A.",
+    "QR factor (last)": "The same, if the other methods leave doubt.",
+    "optimality conditions": "The problem becomes its KKT system in x and the multipliers.",
+    "columns": "Right-hand sides are solved together if that pays, and otherwise one by one.",
+    "decoupled rows": "An unknown that is coupled to no other is solved by itself.",
+    "reordering": "A copy of the matrix is put in reverse Cuthill–McKee order.",
+    "feasible ray": "A feasible point is sought before the problem is called unbounded.",
+    "yielding limits": "Limits yield if they conflict only within rounding or the tolerance.",
+    "working sets": "The lasso is solved on a growing set of columns.",
+    "patch": "The QP is solved on a growing patch around its free unknowns.",
+}
+
+
+def when(rule: Rule) -> str:
+    return rule.when.words.replace("_", " ").replace("|", "\\|")
+
+
+def reductions() -> Iterator[str]:
+    yield from ("\n## Reductions\n", "Each turns the problem into simpler ones.\n")
+    yield from ("| Name | When | What it does |", "|---|---|---|")
+    for rule in rules.REDUCTIONS:
+        yield f"| {rule.name} | {when(rule)} | {REDUCTIONS[rule.name]} |"
 
 
 def table(title: str, sentence: str, rows: Sequence[Rule]) -> Iterator[str]:
-    yield from (f"\n## {title}\n", sentence, "", "| Name | When | Note |", "|---|---|---|")
+    yield from (f"\n## {title}\n", sentence, "", "| Name | When |", "|---|---|")
     for rule in rows:
-        notes = ["No later row is used."] * rule.last
-        notes += [f"It runs on {rule.on.__name__.replace('_', ' ')}."] if rule.on else []
+        notes = ["and nothing after it"] * rule.last
+        notes += [f"on {rule.on.__name__.replace('_', ' ')}"] if rule.on else []
         rivals = [each for each in rows if rule.role and (each.role or each.name) == rule.role]
-        notes += (
-            [f"It stands in for {rivals[-1].name}."] if rivals and rivals[-1] is not rule else []
-        )
-        when = rule.when.words.replace("_", " ").replace("|", "\\|")
-        yield f"| {rule.name} | {when} | {' '.join(notes)} |"
+        notes += [f"instead of {rivals[-1].name}"] if rivals and rivals[-1] is not rule else []
+        yield f"| {', '.join([rule.name, *notes])} | {when(rule)} |"
 
 
 def named(trait: Trait) -> Iterator[Trait]:
@@ -41,9 +66,9 @@ def named(trait: Trait) -> Iterator[Trait]:
 def text() -> str:
     lines = [
         INTRODUCTION.rstrip(),
-        *table("Reductions", "Each turns the problem into simpler ones.", rules.REDUCTIONS),
+        *reductions(),
         *table("Methods", "Each runs until the problem is solved or it gives up.", rules.METHODS),
-        *table("Back ends", "A run stays with the first that serves.", rules.BACK_ENDS),
+        *table("Back ends", "A run keeps the first linear solver that works.", rules.BACK_ENDS),
         *("\n## Traits\n", "| Trait | Meaning |", "|---|---|"),
     ]
     every = rules.REDUCTIONS + rules.METHODS + rules.BACK_ENDS

@@ -180,7 +180,7 @@ def fits_one_qr(case: Case) -> bool:
 
 @Trait
 def small_and_ill_conditioned(case: Case) -> bool:
-    """That factor is cheap, and AᵀA would lose too many digits."""
+    """A QR factor is cheap, and AᵀA would lose too many digits."""
     return serves(case.problem, case.options, tuning.REDUCED_ENTRIES) and not case.facts.gram_serves
 
 
@@ -239,7 +239,7 @@ def mesh(case: Case) -> bool:
 
 @Trait
 def mesh_with_constraints(case: Case) -> bool:
-    """A few constraints stand beside such a Q."""
+    """A few constraints stand beside the Q of a large mesh."""
     Q, few = case.facts.hessian, saddle(case) and few_constraints(case)
     return few and Q.matrix.symmetric and case.problem.shift is None and _suits_multilevel(case, Q)
 
@@ -307,14 +307,14 @@ def bounds_on_an_operator(case: Case) -> bool:
 
 @Trait
 def short_time_step(case: Case) -> bool:
-    """A mesh with a dominant diagonal. It is easy unless x decays to zero, where a front creeps."""
+    """It is a mesh with a dominant diagonal, which is easy unless x decays to zero."""
     facts, plain = case.facts, case.options.method == "auto" and case.problem.shift is None
     return plain and _may_coarsen(case, facts) and facts.nearly_dominant and classes.is_mesh(facts)
 
 
 @Trait
 def solid(case: Case) -> bool:
-    """The mesh has a `near_nullspace` and no start. Levels that hold modes give it none either."""
+    """The mesh has a `near_nullspace` and no warm start, which its coarse levels cannot supply."""
     return mesh(case) and case.facts.matrix.near_nullspace is not None and not case.warm
 
 
@@ -422,7 +422,7 @@ def few_constraints(case: Case) -> bool:
 
 @Trait
 def newton_pays(case: Case) -> bool:
-    """There is no constraint, a start, or only a few on a Q that is large, dense or an operator."""
+    """It is warm-started, unconstrained, or has few constraints on a large, dense or operator Q."""
     if not saddle(case) or case.warm:
         return True
     return few_constraints(case) or classes.is_dense_with_few_constraints(case.facts)
