@@ -42,7 +42,13 @@ BLOCKS = {
     ),
     "lassos": Comparison("the peer", Pair("curves", "{Lasso}", ("scikit-learn",)), plot="lassos"),
     "constraints": Columns(
-        "constraints", "Solver", "Passed", "Says solved", "Mean time", plot="maros-meszaros"
+        "constraints",
+        "Solver",
+        "Passed",
+        "Says solved",
+        "Mean time",
+        "With each failure at the cap",
+        plot="maros-meszaros",
     ),
     "large": Comparison(
         _BEST,

@@ -21,7 +21,7 @@ OWNERS = {
     "matplotlib": "cli/",
     "cvxpy": "interop/",
     "sklearn": "interop/sklearn.py",
-    "torch": "interop/torch.py",
+    "torch": "interop/torch/",
     "petsc4py": "interop/",
     "mpi4py": "interop/",
 }

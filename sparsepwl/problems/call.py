@@ -20,7 +20,7 @@ from .graphs import DEFAULT_BOUND, is_default_bound
 from .inputs import as_columns, as_vector, with_near_nullspace
 from .labels import compare_labels, row_names, unknown_names
 
-_SOFTEN = "sparsepwl.Soft makes constraints yield, and gives the nearest feasible answer"
+_SOFTEN = "sparsepwl.Soft gives the nearest feasible answer"
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ def with_cause(
     )
     if is_default_bound(keywords.get("lb")) and len(conflict.lower):
         words += f", using {DEFAULT_BOUND}"
-    return replace(result, message=f"{result.message}: {words}; {_SOFTEN}")
+    return replace(result, message=f"{result.message} ({_SOFTEN}): {words}")
 
 
 def warn_if_unsolved(result: Result, comm: Communicator) -> Result:

@@ -117,9 +117,8 @@ class _Program:
         centre = (0 * scale if graph.centre is None else graph.centre / (scale * size))[x]
         lower = np.where(firm & (lb < 0), least, -np.inf)[y] - C @ centre
         upper = np.where(firm & (ub > 0), most, np.inf)[y] - C @ centre
-        soft = (
-            np.maximum(-graph.corner(graph.first + 1)[0], graph.corner(graph.last)[0]) < np.inf
-        )[y]
+        prices = np.maximum(-graph.corner(graph.first + 1)[0], graph.corner(graph.last)[0])
+        soft = np.broadcast_to(prices < np.inf, scale.shape)[y]
         cost, l1 = (least + most)[x] / 2, (most - least)[x] / 2
         return cls(
             problem,

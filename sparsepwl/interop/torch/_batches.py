@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..core.errors import InputError
-from ..core.result import Status
-from ..problems.constraints import Soft, is_listed
+from ...core.errors import InputError
+from ...core.result import Status
+from ...problems.constraints import Soft, is_listed
 
 #: Where an argument stands: its name, and its places within tuples, lists and `Soft`.
 Place: TypeAlias = tuple[Any, ...]

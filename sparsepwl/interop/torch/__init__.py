@@ -13,14 +13,14 @@ try:
 except ImportError as error:
     raise ImportError("this needs PyTorch: pip install torch") from error
 
-from ..core.errors import ConvergenceWarning, InputError, warn
-from ..core.result import Status
-from ..core.types import Vector
-from ..problems.adjoint import Adjoint, Outer
-from ..problems.constraints import blocks_of, is_listed
-from ..problems.inputs import has_columns
-from ..problems.solver import Solver
-from ._torch_batches import Place, in_batches, mapped
+from ...core.errors import ConvergenceWarning, InputError, warn
+from ...core.result import Status
+from ...core.types import Vector
+from ...problems.adjoint import Adjoint, Outer
+from ...problems.constraints import blocks_of, is_listed
+from ...problems.inputs import has_columns
+from ...problems.solver import Solver
+from ._batches import Place, in_batches, mapped
 
 __all__ = ["nnls", "solve", "solve_qp"]
 
