@@ -87,7 +87,7 @@ def _tron(problem, goal, cap):
     tao.setHessian(hessian, matrix)
     tao.setVariableBounds(lower, upper)
     tao.setTolerances(0, 0, 0)
-    tao.getKSP().getPC().setType("gamg")
+    tao.getKSP().getPC().setType("hypre")
     tao.setConvergenceTest(watch)
     tao.solve(x)
     return time.perf_counter() - started, bool(problem["fun"](x.array_r)[0] > goal)
