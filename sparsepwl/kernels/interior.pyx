@@ -1,4 +1,7 @@
-"""The vector work of an interior-point step. `methods/interior/central_path.py` has the notation."""
+"""The vector work of an interior-point step.
+
+`methods/interior/central_path.py` has the notation.
+"""
 
 import numpy as np
 

@@ -1,4 +1,6 @@
-"""Lawson and Hanson's steps for least squares. `methods/dense/lawson_hanson.py` judges what they find.
+"""Lawson and Hanson's steps for least squares.
+
+`methods/dense/lawson_hanson.py` judges what they find.
 
 The values of the p rows of C are further unknowns, which have bounds and zero columns in A. Of all
 unknowns, p are basic: they follow the others so that C x keeps those values, as in the reduced
