@@ -86,6 +86,14 @@ def test_entropy_with_a_constraint_and_a_nan_beyond_the_domain():
     assert result.x == pytest.approx(np.exp(-cost) / np.exp(-cost).sum(), rel=1e-8)
 
 
+@pytest.mark.parametrize("centre", [0, 5])
+def test_a_flat_minimum_is_not_taken_for_a_runaway(centre):
+    powers = [lambda x, k=k, c=c: c * (x - centre) ** k for k, c in [(4, 1), (3, 4), (2, 12)]]
+    result = pwl.minimize(**scalar(*powers), x0=[1, 2])
+    assert result.success
+    assert result.x == pytest.approx(centre, abs=1e-9)
+
+
 def test_an_l1_term_gives_exact_zeros():
     b = np.array([1.2, 5, 0.1])
     result = pwl.minimize(

@@ -119,7 +119,7 @@ class Iteration(ABC):
                     message = f"{options.max_iter} steps were not enough; raise max_iter"
                     ending = Status.iteration_limit, message
                     break
-                drift = (drift + 1) * bool(way @ last > 0.4 * (last @ last) and change > 1e-6)
+                drift = (drift + 1) * bool(way @ last > 0.4 * (last @ last) and way @ now.x > 0)
                 before, now = now, self.search(now, None if found is None else found.x)
                 problem, residual = self._linearized(now)
                 if self._shown(problem, before, now, residual):
@@ -182,7 +182,7 @@ class Iteration(ABC):
 
 
 def _has_run_off(problem: Problem, before: Iterate, now: Iterate) -> bool:
-    """After steps that did not shrink, whether the slope is still there, or has underflowed."""
+    """After steady steps outward, whether the slope is still there, or has underflowed."""
     way, graph = now.x - before.x, problem.graph
     if (
         abs(problem.matrix.diagonal[np.abs(way).argmax()]) < TINY**0.9
