@@ -184,6 +184,8 @@ class Iteration(ABC):
 def _has_run_off(problem: Problem, before: Iterate, now: Iterate) -> bool:
     """After steady steps outward, whether the slope is still there, or has underflowed."""
     way, graph = now.x - before.x, problem.graph
+    if _size(way) <= 1e-6 * _size(now.x):  # it has closed in on a flat minimum
+        return False
     if (
         abs(problem.matrix.diagonal[np.abs(way).argmax()]) < TINY**0.9
         and abs(now.gradient @ way) < TINY**0.9
