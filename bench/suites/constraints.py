@@ -30,7 +30,7 @@ from ..solvers.general import QP, SOLVERS, TOLERANCE, error_of, objective_of, wa
 from ..solvers.settle import settle
 from ..worker import UNTIMED, _peak_bytes, wants_repeat
 
-CAP = float(os.environ.get("SPARSEPWL_BENCH_CAP", 20))
+CAP = float(os.environ.get("SPARSEPWL_BENCH_CAP", 10))
 #: Added to each time in a geometric mean, so that the smallest problems do not decide it.
 SHIFT = 0.01
 #: Objectives agree within this share of 1 + their size.
