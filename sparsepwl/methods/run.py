@@ -84,14 +84,12 @@ class Run:
         if self.work.stopped:
             return Outcome(self.best, Status.stopped, STOPPED)
         if len(self.history) >= self.options.max_iter:
-            message = f"{self.options.max_iter} steps were not enough; raise max_iter"
-            return Outcome(self.best, Status.iteration_limit, message)
+            return Outcome(self.best, *too_many_steps(self.options))
         late = self.problem.comm.any(time.perf_counter() >= self.work.deadline)
         return self.out_of_time() if late else None
 
     def out_of_time(self) -> Outcome:
-        message = f"{self.options.time_limit:g} s were not enough; raise time_limit"
-        return Outcome(self.best, Status.time_limit, message)
+        return Outcome(self.best, *too_late(self.options))
 
     def record(self, problem: Problem, point: Point, method: str, changed: int) -> None:
         """Note a step, which may have been taken on a regularized copy of the problem."""
@@ -110,6 +108,14 @@ class Run:
         asked = show(step, x, self.options)
         if self.options.callback:
             self.work.stopped |= self.problem.comm.any(asked)
+
+
+def too_many_steps(options: Options) -> tuple[Status, str]:
+    return Status.iteration_limit, f"{options.max_iter} steps were not enough; raise max_iter"
+
+
+def too_late(options: Options) -> tuple[Status, str]:
+    return Status.time_limit, f"{options.time_limit:g} s were not enough; raise time_limit"
 
 
 def show(step: Step, x: Vector, options: Options) -> bool:

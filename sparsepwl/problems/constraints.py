@@ -67,10 +67,10 @@ def as_constraints(given: ConstraintsLike, n: int) -> Constraints:
     rows = Constraints(as_array("C", C), *(np.concatenate(each, -1) for each in ends))
     if all(block.weights is None for block in blocks):
         return rows
-    weights = [np.outer([1, 0], b.hard) if b.weights is None else b.weights for b in blocks]
-    whole = np.hstack(weights)
-    whole[0, np.concatenate([block.hard for block in blocks])] = np.inf
-    return rows.softened(whole)
+    weights = [
+        np.tile([[np.inf], [0.0]], b.C.shape[0]) if b.weights is None else b.weights for b in blocks
+    ]
+    return rows.softened(np.hstack(weights))
 
 
 def blocks_of(given: ConstraintsLike) -> list[tuple[Any, Any, Any]]:

@@ -20,7 +20,7 @@ from ...kernels.relaxation import accelerate
 from ...linear.pool import ThreadPool, split_rows
 from ...linear.rows import Rows
 from ..interior.central_path import CentralPath
-from ..newton.refinement import verify
+from ..newton.refinement import verify_when_due
 from ..run import Outcome, Run, Stall
 
 #: The gradient steps in one outer step.
@@ -56,11 +56,8 @@ def _accelerate(run: Run, point: Point, stall: Stall) -> Outcome:
             changed = problem.comm.count(graph.segments(x) != graph.segments(point.x))
             point = evaluate(problem, x)
             run.record(problem, point, "accelerated", changed)
-            stalled = stall.reached(point.error)
-            if stalled or point.residual <= run.options.tol:
-                outcome = verify(run, point)
-                if outcome.final or stalled:
-                    return outcome
+            if outcome := verify_when_due(run, point, stall):
+                return outcome
     return limit
 
 

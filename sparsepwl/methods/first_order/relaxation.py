@@ -20,7 +20,7 @@ from ...core.residual import ROUNDING, Point, evaluate
 from ...core.types import Segments, Vector
 from ...kernels.relaxation import overrelax, relax, relax_dense
 from ...linear.rows import Rows, damped_diagonal
-from ..newton.refinement import verify
+from ..newton.refinement import verify, verify_when_due
 from ..newton.semismooth import newton
 from ..newton.step_rules import PATIENCE, Inexact
 from ..run import Outcome, Run, Stall
@@ -64,11 +64,8 @@ def underrelaxation(run: Run) -> Outcome:
             return Outcome(run.best)
         changed = problem.comm.count(graph.segments(x) != graph.segments(before.x))
         run.record(problem, point, "underrelaxation", changed)
-        stalled = stall.reached(point.error)
-        if stalled or point.residual <= run.options.tol:
-            outcome = verify(run, point)
-            if outcome.final or stalled:
-                return outcome
+        if outcome := verify_when_due(run, point, stall):
+            return outcome
     return limit
 
 

@@ -29,7 +29,7 @@ from ..checks.certificate import refute
 from ..checks.convexity import refute_convexity
 from ..checks.correction import Correction, misses_small_eigenvalues
 from ..checks.runaway import has_run_off
-from ..run import Outcome, Run
+from ..run import Outcome, Run, Stall
 from .polish import polish, with_least_multipliers
 
 #: From this many times the tolerance, one correction is likely to finish.
@@ -73,6 +73,15 @@ def verify(
         # With no correction to go by, the residual must be small beside the right-hand side too.
         hides = not (confirmed or run.problem.saddle) and 1e-3 * misfit(run.problem, point) > tol
         return Outcome(point) if hides else _solved(run, point, None)
+
+
+def verify_when_due(run: Run, point: Point, stall: Stall) -> Outcome | None:
+    """The outcome, if this first-order iterate ends the run or its method has stalled."""
+    if (stalled := stall.reached(point.error)) or point.residual <= run.options.tol:
+        outcome = verify(run, point)
+        if outcome.final or stalled:
+            return outcome
+    return None
 
 
 def verify_start(run: Run) -> Outcome:

@@ -54,8 +54,7 @@ class Shift:
 
 def row_sizes(problem: Problem, x: Vector, gradient: Vector) -> Vector:
     """A diagonal that dominates the matrix. That of an empty row moves x by about its size."""
-    matrix = problem.matrix
-    sums = np.maximum(matrix.abs_dot(problem.unit) / problem.unit, np.abs(matrix.diagonal))
+    sums = np.maximum(problem.couplings / problem.unit, np.abs(problem.matrix.diagonal))
     slope = np.where(gradient != 0, np.abs(gradient), np.abs(gradient).max() or 1.0)
     return np.where(sums > 0, sums, slope / max(np.abs(x).max(), 1.0))
 

@@ -22,7 +22,7 @@ from ...core.types import EPSILON, TINY, Vector
 from ...linear.protocol import OutOfTime
 from ...methods.checks.accept import judge
 from ...methods.results import build_result
-from ...methods.run import show
+from ...methods.run import show, too_late, too_many_steps
 from ..call import warn_if_unsolved
 from ..inputs import as_floats, as_vector
 from ..solver import Solver
@@ -116,8 +116,7 @@ class Iteration(ABC):
                     ending = Status.solved, SOLVED + caveat(estimate)
                     break
                 if len(self.history) >= options.max_iter:
-                    message = f"{options.max_iter} steps were not enough; raise max_iter"
-                    ending = Status.iteration_limit, message
+                    ending = too_many_steps(options)
                     break
                 drift = (drift + 1) * bool(way @ last > 0.4 * (last @ last) and way @ now.x > 0)
                 before, now = now, self.search(now, None if found is None else found.x)
@@ -133,10 +132,7 @@ class Iteration(ABC):
                 if idle >= _PATIENCE and change < ALMOST**0.5:
                     raise Stuck("the steps are lost in the rounding of the functions")
         except OutOfTime:
-            ending = (
-                Status.time_limit,
-                f"{options.time_limit:g} s were not enough; raise time_limit",
-            )
+            ending = too_late(options)
         except Stuck as reason:
             ending = Status.stalled, str(reason)
             if tol < residual <= ALMOST and change <= ALMOST**0.5:
